@@ -1,0 +1,1 @@
+"""From stored draws to answers: diagnostics, summaries, charts and reports."""

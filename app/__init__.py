@@ -1,0 +1,1 @@
+"""Batch estimation of large Bayesian macro models."""

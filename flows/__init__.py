@@ -1,0 +1,1 @@
+"""Study files, sweep expansion, Prefect flows and Dask clusters."""

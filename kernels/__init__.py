@@ -1,0 +1,1 @@
+"""Compiled sampling steps: arrays in, arrays out. Callers validate; kernels trust."""

@@ -1,0 +1,1 @@
+"""One package a model: settings, priors, starting values, simulator and named outputs."""

@@ -1,0 +1,1 @@
+"""From publishers' and users' files to clean panels, and the vintage archive."""

@@ -1,0 +1,1 @@
+"""The Zarr run store, its checkpoints and its catalogue. Knows no model."""
