@@ -1,0 +1,1 @@
+"""Fetching releases from their publishers."""

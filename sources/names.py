@@ -1,0 +1,70 @@
+"""Match series names as people type them and as other programs rewrite them."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+from macrovol.sources.errors import quoted
+
+# FRED-MD's old and new names for the same column.
+RENAMED = {
+    "PPIFGS": "WPSFD49207",
+    "PPIFCG": "WPSFD49502",
+    "PPIITM": "WPSID61",
+    "PPICRM": "WPSID62",
+    "CUUR0000SAD": "CUSR0000SAD",
+    "CUUR0000SA0L2": "CUSR0000SA0L2",
+    "AMBSL": "BOGMBASE",
+    "TWEXMMTH": "TWEXAFEGSMTHx",
+    "VXOCLSx": "VIXCLSx",
+}
+
+
+def tidy(name: str) -> str:
+    """Remove stray and invisible spaces, and compose accents."""
+    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", name)).split())
+
+
+def fold(name: str) -> str:
+    """The form in which two spellings of one name are equal."""
+    return tidy(name).casefold()
+
+
+def skeleton(name: str) -> str:
+    """Letters and digits alone: R saves "S&P 500" as "S.P.500"."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+class NameIndex:
+    """Finds names by their closest spelling: ignoring case first, then punctuation."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._folded: dict[str, list[str]] = defaultdict(list)
+        self._skeletons: dict[str, list[str]] = defaultdict(list)
+        for name in names:
+            self._folded[fold(name)].append(name)
+            self._skeletons[skeleton(name)].append(name)
+
+    def find(self, name: str) -> str | None:
+        """The one name that `name` can mean, if there is just one."""
+        found = self._folded.get(fold(name)) or self._skeletons.get(skeleton(name), [])
+        return found[0] if len(found) == 1 else None
+
+
+def other_name(name: str) -> str | None:
+    """The name that a renamed FRED-MD series has in other vintages."""
+    for old, new in RENAMED.items():
+        if fold(name) in (old.casefold(), new.casefold()):
+            return new if fold(name) == old.casefold() else old
+    return None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known names, or else the first few."""
+    spellings = {fold(each): each for each in known}
+    close = difflib.get_close_matches(fold(name), spellings, n=3, cutoff=0.7)
+    if close:
+        return f"Did you mean {' or '.join(quoted([spellings[each]]) for each in close)}?"
+    return f"Choose from {quoted(spellings.values())}."

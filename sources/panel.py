@@ -1,0 +1,164 @@
+"""Panels: the labelled, checked data that a model is estimated on."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from macrovol.sources.archive import Archive
+from macrovol.sources.catalog import PUBLISHERS
+from macrovol.sources.errors import DataError, quoted
+from macrovol.sources.names import fold, suggestion
+from macrovol.sources.panels import checks
+from macrovol.sources.panels.controls import at_frequency, fit_sample, load_controls
+from macrovol.sources.panels.prepare import Sample, origins, prepare
+from macrovol.sources.panels.selection import Selected, Selector
+from macrovol.sources.periods import frequency_of
+from macrovol.sources.reading import read_frame, read_grids
+from macrovol.sources.settings import DataSettings, SeriesSettings
+from macrovol.sources.shelf import sha256
+from macrovol.sources.tables.containers import read_bytes
+from macrovol.sources.tables.groups import match_groups, read_groups
+from macrovol.sources.vintages import Vintage
+
+_TREATMENTS = ("keep", "trim", "interpolate")
+
+
+def build_panel(
+    settings: DataSettings, archive: Archive, *, base: Path, as_of: str | None = None
+) -> xr.Dataset:
+    """Build the panel that `settings` describe, with relative paths starting from `base`.
+
+    Each unpinned source is taken as it stood in the month `as_of`, by default its newest. The
+    dataset holds `y(time, series)`; `center`, `scale` and `transform` by series; `group(series)`
+    and `controls(time, control)` if there are any; and the attributes `frequency`, `vintages`,
+    `hashes` and `notes`.
+    """
+    _check_vintages(settings, archive, as_of)
+    selector = Selector(settings, archive, base, as_of)
+    selected = selector.select()
+    sample = Sample(settings.start, settings.end, settings.frequency, settings.missing or "keep")
+    frame, notes = prepare(selected, sample)
+    standardize = settings.standardize is not False
+
+    controls = None
+    if settings.controls and settings.controls.factors != 0:
+        controls, origin = load_controls(settings.controls, selector, frame.index)
+        frame, cut = fit_sample(frame, controls, origin, not settings.start, not settings.end)
+        notes += cut
+        scaled = standardize or settings.controls.factors is not None
+        controls = _checked_controls(controls.loc[frame.index], origin, scaled)
+
+    groups = {}
+    if settings.groups:
+        content = read_bytes(selector.path(settings.groups), settings.groups)
+        options = SeriesSettings().reading(settings)
+        groups = read_groups(read_grids(content, settings.groups, options), list(frame))
+        selector.hashes[settings.groups] = sha256(content)
+    groups |= {str(each.values.name): each.block.group for each in selected if each.block.group}
+
+    panel = _dataset(frame, selected, controls, standardize, selector.notes + notes)
+    if settings.groups or groups:
+        panel["group"] = (
+            "series",
+            _group_labels(list(frame), groups, settings.groups or "The study"),
+        )
+    return panel.assign_attrs(vintages=selector.vintages, hashes=selector.hashes)
+
+
+def panel_from_frame(
+    frame: pd.DataFrame,
+    *,
+    groups: Mapping[Any, Any] | pd.Series | None = None,
+    controls: pd.DataFrame | None = None,
+    standardize: bool = True,
+    missing: str = "keep",
+) -> xr.Dataset:
+    """The same panel from a DataFrame that has dates as its index or in a column."""
+    if missing not in _TREATMENTS:
+        raise DataError(f'missing = "{missing}" is unknown.\nChoose from {quoted(_TREATMENTS)}.')
+    table = read_frame(frame, "The DataFrame")
+    block = SeriesSettings()
+    selected = [Selected(table.series(name), table.origin, "level", block) for name in table.frame]
+    prepared, notes = prepare(selected, Sample(missing=missing))
+    if frequency_of(table.frame.index) == "daily":
+        notes.insert(0, "The daily data were averaged by month.")
+    if controls is not None:
+        given = read_frame(controls, "The controls' DataFrame")
+        controls = at_frequency(given.checked_frame(), prepared.index, given.origin)
+        prepared, cut = fit_sample(prepared, controls, given.origin, True, True)
+        notes += cut
+        controls = _checked_controls(controls.loc[prepared.index], given.origin, standardize)
+    panel = _dataset(prepared, selected, controls, standardize, [*table.notes, *notes])
+    if groups is not None:
+        assigned = match_groups(groups.items(), list(prepared))
+        panel["group"] = "series", _group_labels(list(prepared), assigned, "groups")
+    return panel
+
+
+def _dataset(
+    frame: pd.DataFrame,
+    selected: list[Selected],
+    controls: pd.DataFrame | None,
+    standardize: bool,
+    notes: list[str],
+) -> xr.Dataset:
+    checks.check_series(frame, origins(selected))
+    center = frame.mean() if standardize else pd.Series(0.0, frame.columns)
+    scale = frame.std() if standardize else pd.Series(1.0, frame.columns)
+    panel = xr.Dataset(
+        {
+            "y": (("time", "series"), ((frame - center) / scale).to_numpy(float).copy(order="C")),
+            "center": ("series", center.to_numpy(copy=True)),
+            "scale": ("series", scale.to_numpy(copy=True)),
+            "transform": ("series", _labels([each.transform for each in selected])),
+        },
+        coords={
+            "time": frame.index.to_timestamp().as_unit("ns").to_numpy(),
+            "series": _labels(frame.columns),
+        },
+        attrs={
+            "frequency": frequency_of(frame.index),
+            "vintages": {},
+            "hashes": {},
+            "notes": notes + checks.near_duplicates(frame),
+        },
+    )
+    if controls is not None:
+        panel["controls"] = ("time", "control"), controls.to_numpy(float).copy(order="C")
+        panel = panel.assign_coords(control=_labels(controls.columns))
+    return panel
+
+
+def _labels(names: Any) -> Any:
+    return pd.Index(names).to_numpy(dtype=object)
+
+
+def _checked_controls(controls: pd.DataFrame, origin: str, standardize: bool) -> pd.DataFrame:
+    checks.check_series(controls, dict.fromkeys(controls, origin), "Remove it from the controls.")
+    return (controls - controls.mean()) / controls.std() if standardize else controls
+
+
+def _group_labels(series: list[str], groups: Mapping[str, str], origin: str) -> Any:
+    """Each series' group, under the first spelling of the group's name."""
+    if lacking := [name for name in series if name not in groups]:
+        raise DataError(
+            f"{origin} gives no group for series {quoted(lacking)}.\n"
+            f"Give every series a group, or drop it with data.exclude = [{quoted(lacking[:6])}]."
+        )
+    spellings: dict[str, str] = {}
+    return _labels([spellings.setdefault(fold(groups[name]), groups[name]) for name in series])
+
+
+def _check_vintages(settings: DataSettings, archive: Archive, as_of: str | None) -> None:
+    """A misspelt pin would silently leave its source on the newest vintage."""
+    if as_of:
+        Vintage.parse(as_of)
+    for source in settings.vintages:
+        if source not in (*settings.sources(), *PUBLISHERS) and not archive.vintages(source):
+            raise DataError(
+                f'data.vintages pins "{source}", which is not a source.\n'
+                f"{suggestion(source, [*settings.sources(), *PUBLISHERS])}"
+            )

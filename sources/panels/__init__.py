@@ -1,0 +1,1 @@
+"""The steps from tables to a panel that a model can take."""

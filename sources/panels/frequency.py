@@ -1,0 +1,57 @@
+"""Conversion to a coarser frequency, in which a partly observed period never counts as whole."""
+
+import numpy as np
+import pandas as pd
+
+from macrovol.sources.errors import DataError
+from macrovol.sources.periods import PANDAS_CODES, PER_YEAR, coarsest, frequency_of
+
+_HOLIDAY = 4  # days, with its weekend, that can open a month
+
+
+def convert(values: pd.Series, frequency: str, aggregate: str, origin: str) -> pd.Series:
+    """Aggregate by "mean", "sum" or "last". A period that lacks a month it needs is missing."""
+    own = frequency_of(values.index)
+    if own == frequency:
+        return values
+    if coarsest([own, frequency]) == own:
+        raise DataError(
+            f'{origin}: series "{values.name}" is {own}, so it cannot enter a {frequency} panel.\n'
+            f'Set data.frequency = "{own}", or leave the series out.'
+        )
+    observed = values.dropna()
+    index = pd.period_range(values.index[0], values.index[-1], freq=PANDAS_CODES[frequency])
+    if observed.empty:
+        return pd.Series(np.nan, index, name=values.name)
+    months = _whole_months(observed.index) if own == "daily" else observed.index.asfreq("M", "end")
+    if aggregate == "last":
+        whole = index.asfreq("M", "end").isin(months)
+    else:
+        needed = PER_YEAR.get(own, 12) // PER_YEAR[frequency]
+        whole = months.asfreq(index.freq).value_counts().reindex(index) == needed
+    result = observed.groupby(observed.index.asfreq(index.freq)).agg(aggregate)
+    return result.reindex(index).where(whole)
+
+
+def unfinished(values: pd.Series, converted: pd.Series) -> pd.Period | None:
+    """The last period, if the data stop partway through it."""
+    last = values.last_valid_index()
+    if last is None:
+        return None
+    period = last.asfreq(converted.index.freq)
+    return period if np.isnan(converted[period]) else None
+
+
+def _whole_months(days: pd.PeriodIndex) -> pd.PeriodIndex:
+    """The months with daily or weekly data, less a first or last that they cover only in part."""
+    months = days.asfreq("M").unique()
+    step = int(np.median(np.diff(days.asi8))) if len(days) > 1 else 1
+    following = days[-1] + step
+    if step == 1 and not (days.dayofweek >= 5).any() and following.dayofweek == 5:
+        following += 2
+    partial = []
+    if following.asfreq("M") == months[-1]:
+        partial.append(months[-1])
+    if days[0].day > max(step, _HOLIDAY):
+        partial.append(months[0])
+    return months[~months.isin(partial)]

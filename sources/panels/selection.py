@@ -1,0 +1,161 @@
+"""Find the series that a study names, and keep the record of where they came from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from macrovol.sources.archive import Archive, Loaded
+from macrovol.sources.errors import DataError, listing
+from macrovol.sources.formula import Formula
+from macrovol.sources.names import fold, other_name, skeleton, suggestion
+from macrovol.sources.panels.frequency import convert
+from macrovol.sources.panels.transforms import published_transform
+from macrovol.sources.periods import coarsest, frequency_of
+from macrovol.sources.settings import DataSettings, Origin, SeriesSettings
+from macrovol.sources.tables.table import Table
+from macrovol.sources.vintages import Vintage
+
+
+class Selected(NamedTuple):
+    """A series under its label, after any formula and before everything else."""
+
+    values: pd.Series
+    origin: str
+    transform: str
+    block: SeriesSettings
+
+
+@dataclass
+class Selector:
+    settings: DataSettings
+    archive: Archive
+    base: Path
+    as_of: str | None
+    vintages: dict[str, str] = field(default_factory=dict)
+    hashes: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def select(self) -> list[Selected]:
+        """The series of every block, in order, less those excluded."""
+        excluded = {skeleton(name): name for name in self.settings.exclude}
+        excluded |= {skeleton(other_name(name) or name): name for name in self.settings.exclude}
+        offered, selected = [], []
+        for block in self.settings.blocks():
+            tables = [] if block.source == "fred" else self.tables(block, block.table)
+            for label, formula in _requests(block, tables):
+                offered.append(label)
+                if skeleton(label) not in excluded:
+                    selected.append(self._series(label, formula, block, tables))
+        found = {excluded.get(skeleton(label)) for label in offered}
+        for name in self.settings.exclude:
+            if excluded[skeleton(name)] not in found:
+                raise DataError(
+                    f'data.exclude names "{name}", which is not in the panel.\n'
+                    f"{suggestion(name, offered)}"
+                )
+        if not selected:
+            raise DataError("data.exclude leaves no series.\nExclude fewer.")
+        return selected
+
+    def tables(self, origin: Origin, title: str | None = None, series: str = "") -> list[Loaded]:
+        """The tables of a file or of the right vintage of a source, narrowed by `title`."""
+        options = origin.reading(self.settings if origin.file else None)
+        if origin.file:
+            tables = self.archive.file_tables(self.path(origin.file), origin.file, options)
+        else:
+            source = str(origin.source)
+            pin = self.settings.vintages.get(source)
+            label = self.archive.resolve(source, pin, self.as_of, series)
+            self.vintages[source] = max(label, self.vintages.get(source, label), key=Vintage.parse)
+            tables = self.archive.tables(source, label, options)
+        if not title:
+            return tables
+        titles = [each.table.origin.rpartition("/")[2] for each in tables]
+        chosen = [
+            each for each, name in zip(tables, titles, strict=True) if fold(title) in fold(name)
+        ]
+        if not chosen:
+            raise DataError(f'table = "{title}" matches nothing.\nChoose from {listing(titles)}.')
+        return chosen
+
+    def path(self, file: str) -> Path:
+        return self.base / Path(file).expanduser()
+
+    def use(self, loaded: Loaded) -> Table:
+        """Record that the panel rests on a table."""
+        self.hashes[loaded.file] = loaded.sha256
+        self.notes += [note for note in loaded.table.notes if note not in self.notes]
+        return loaded.table
+
+    def _series(
+        self, label: str, wanted: Formula | str, block: SeriesSettings, tables: list[Loaded]
+    ) -> Selected:
+        terms = {}
+        for name in wanted.names if isinstance(wanted, Formula) else [wanted]:
+            table, column = self._find(name, block, tables or self.tables(block, series=name))
+            terms[name] = table.series(column)
+        if isinstance(wanted, Formula):
+            frequencies = [frequency_of(each.index) for each in terms.values()]
+            if len(set(frequencies)) > 1:
+                common = coarsest(frequencies)
+                for name, each in terms.items():
+                    terms[name] = convert(each, common, block.aggregate, table.origin)
+            values = wanted.evaluate(terms)
+        else:
+            values = terms[wanted]
+        transform = block.transform or self.settings.transform or "level"
+        if transform == "published":
+            if isinstance(wanted, Formula):
+                raise DataError(
+                    f'The formula for "{label}" has no published transformation.\n'
+                    'Give its block one, such as transform = "log-growth" or "level".'
+                )
+            transform = published_transform(table, column)
+        return Selected(values.rename(label), table.origin, transform, block)
+
+    def _find(self, name: str, block: SeriesSettings, tables: list[Loaded]) -> tuple[Table, str]:
+        hits = [(each, column) for each in tables if (column := each.table.find(name))]
+        if not hits:
+            known = [name for each in tables for name in (*each.table.frame, *each.table.aliases)]
+            where = tables[0].table.origin if len(tables) == 1 else block.file or block.source
+            hint = (
+                " To subtract, put spaces round the minus." if block.formula and "-" in name else ""
+            )
+            raise DataError(f'{where} has no series "{name}".\n{suggestion(name, known)}{hint}')
+        (first, column), *others = hits
+        values = first.table.frame[column]
+        if not all(values.equals(each.table.frame[other]) for each, other in others):
+            raise DataError(
+                f'Series "{name}" is in {" and in ".join(each.table.origin for each, _ in hits)}, '
+                "with different values.\nChoose one with sheet or table."
+            )
+        if fold(other_name(name) or "") == fold(column):
+            self.notes.append(f'{first.table.origin} has "{name}" under the name "{column}".')
+        return self.use(first), column
+
+
+def only_table(tables: list[Loaded]) -> Loaded:
+    if len(tables) > 1:
+        raise DataError(
+            f"There are several tables to choose from: {listing(each.table.origin for each in tables)}."
+            "\nChoose one with sheet or table, or list the series in names."
+        )
+    return tables[0]
+
+
+def _requests(block: SeriesSettings, tables: list[Loaded]) -> list[tuple[str, Formula | str]]:
+    """Each series of a block: its label, and the formula or name that it stands for."""
+    if block.formula:
+        formula = Formula(block.formula)
+        return [(str(block.name), formula.names[0] if formula.is_one_name else formula)]
+    if block.names:
+        return [(block.name or name, name) for name in block.names]
+    if not tables:
+        raise DataError(
+            'A block with source = "fred" must list its series, as in names = ["GDPC1"].'
+        )
+    if block.file or len({each.file for each in tables}) == 1:
+        tables = [only_table(tables)]
+    return [(name, name) for each in tables for name in each.table.frame]

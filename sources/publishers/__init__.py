@@ -1,0 +1,1 @@
+"""Readers of the layouts that publishers use, each recognised by its content."""

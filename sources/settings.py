@@ -1,0 +1,245 @@
+"""The `[data]` section of a study file."""
+
+import codecs
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from macrovol.sources.formula import Formula
+from macrovol.sources.spellings import parse_stamp
+from macrovol.sources.vintages import Vintage
+
+TRANSFORM_CODES = {
+    1: "level",
+    2: "difference",
+    3: "second-difference",
+    4: "log",
+    5: "log-growth",
+    6: "log-growth-difference",
+    7: "growth-difference",
+}
+USUAL_FACTORS = 7
+
+
+def _transform_name(value: Any) -> Any:
+    if str(value).isdigit():
+        if int(value) not in TRANSFORM_CODES:
+            raise ValueError("FRED-MD's transformation codes run from 1 to 7")
+        return TRANSFORM_CODES[int(value)]
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    """TOML reads 1984 as a number and 1984-01-01 as a date."""
+    return str(value) if type(value) in (int, float, datetime.date) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _period(text: str) -> str:
+    parse_stamp(text)
+    return text
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a ".decode(name, "ignore")
+    except LookupError:
+        raise ValueError(f'"{name}" is not an encoding; try "cp1252" or "shift_jis"') from None
+    return codecs.lookup(name).name
+
+
+def _factors(value: Any) -> Any:
+    if value is None or value == "auto" or (type(value) is int and value >= 0):
+        return value
+    raise ValueError('give a number of factors, or "auto"')
+
+
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
+PeriodText = Annotated[Text, AfterValidator(_period)]
+Source = Annotated[Text, AfterValidator(str.lower)]
+Pin = Annotated[str, AfterValidator(lambda label: str(Vintage.parse(label)))]
+Transform = Annotated[
+    Literal[
+        "level",
+        "difference",
+        "second-difference",
+        "log",
+        "log-growth",
+        "log-growth-difference",
+        "growth",
+        "growth-difference",
+        "yoy-log-growth",
+        "year-mean",
+        "published",
+    ],
+    BeforeValidator(_transform_name),
+]
+
+
+class ReadingOptions(BaseModel):
+    """Settings for what a file leaves ambiguous."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    sheet: Text | None = Field(None, description="The sheet of a workbook to read.")
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        None, description="Whether 1/4/1972 is in April or in January."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
+        None, description='The code page of a text file that is not Unicode, such as "cp1251".'
+    )
+    missing_marks: Texts | None = Field(
+        None, description="Further cells that mean a missing value, such as -999."
+    )
+
+    def reading(self, defaults: "ReadingOptions | None" = None) -> "ReadingOptions":
+        """The reading options alone, with unset ones taken from `defaults`, except the sheet."""
+        keys = set(ReadingOptions.model_fields)
+        inherited = defaults.model_dump(include=keys - {"sheet"}) if defaults else {}
+        return ReadingOptions(**inherited | self.model_dump(include=keys, exclude_none=True))
+
+
+class Origin(ReadingOptions):
+    """Where series come from."""
+
+    source: Source | None = Field(None, description='A source in the archive, such as "fred-md".')
+    file: Text | None = Field(None, description="A file, relative to the study file.")
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.source and self.file:
+            raise ValueError("give source or file, not both")
+        return self
+
+
+class SeriesSettings(Origin):
+    """One `[[data.series]]` block. With no source and no file, it picks from `data.file`."""
+
+    table: Text | None = Field(
+        None, description="Part of a file's name, or a BEA table number, to choose within a source."
+    )
+    names: Texts | None = Field(None, description="The series to take; all of them if omitted.")
+    name: Text | None = Field(None, description="The label of a formula or of a single series.")
+    formula: Text | None = Field(None, description='Arithmetic on series, such as "BAA - GS10".')
+    transform: Transform | None = Field(
+        None, description='A name, a FRED-MD code from 1 to 7, or "published" for the file\'s own.'
+    )
+    scale: float = Field(
+        1.0, allow_inf_nan=False, description="A multiplier, applied after the transformation."
+    )
+    group: Text | None = Field(None, description="The group of these series.")
+    aggregate: Literal["mean", "sum", "last"] = Field(
+        "mean", description="How finer data become one value for each period of the panel."
+    )
+
+    @model_validator(mode="after")
+    def _one_selection(self) -> Self:
+        if self.names == []:
+            raise ValueError("names is empty; leave it out to take every series")
+        if self.formula:
+            Formula(self.formula)
+            if self.names or not self.name:
+                raise ValueError("a formula needs a name to label it, and takes no names")
+        elif self.name and len(self.names or []) != 1:
+            raise ValueError(
+                f'name labels a formula or one series; to take a series, write names = ["{self.name}"]'
+            )
+        return self
+
+
+class ControlSettings(Origin):
+    """Observed controls: a file's columns, or McCracken-Ng factors of a file or source."""
+
+    factors: Annotated[int | Literal["auto"] | None, BeforeValidator(_factors)] = Field(
+        None,
+        description='How many factors to extract, or "auto"; 0 switches the controls off. '
+        "If omitted, a source gives 7 and a file gives its columns.",
+    )
+    lag: int = Field(0, ge=0, le=120, description="Periods of the panel by which to lag them.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"file": value}
+        if isinstance(value, dict) and value.get("source") and value.get("factors") is None:
+            return value | {"factors": USUAL_FACTORS}
+        return value
+
+    @model_validator(mode="after")
+    def _some_origin(self) -> Self:
+        if not (self.source or self.file):
+            raise ValueError("controls need a source or a file")
+        return self
+
+
+class DataSettings(ReadingOptions):
+    """The `[data]` section."""
+
+    file: Text | None = Field(None, description="A table of series, relative to the study file.")
+    groups: Text | None = Field(None, description="A file with the columns series and group.")
+    controls: ControlSettings | None = Field(
+        None, description="A file of observed controls, or a table that asks for factors."
+    )
+    series: list[SeriesSettings] = Field([], description="Blocks of series from sources and files.")
+    start: PeriodText | None = Field(None, description="The first row used, after transformation.")
+    end: PeriodText | None = Field(None, description="The last row used.")
+    frequency: Literal["monthly", "quarterly", "annual"] | None = Field(
+        None, description="The panel's frequency; that of its coarsest series if omitted."
+    )
+    transform: Transform | None = Field(
+        None, description="The transformation wherever a block names none; none if omitted."
+    )
+    exclude: Texts = Field([], description="Series to leave out.")
+    vintages: dict[Source, Pin] = Field({}, description='Pins, such as {"fred-md" = "2020-03"}.')
+    standardize: bool | None = Field(
+        None, description="Give each series mean 0 and variance 1; the model's choice if omitted."
+    )
+    missing: Literal["keep", "trim", "interpolate"] | None = Field(
+        None, description="The treatment of gaps and ragged ends; the model's choice if omitted."
+    )
+
+    @model_validator(mode="after")
+    def _some_data(self) -> Self:
+        if not (self.file or self.series):
+            raise ValueError("name a file, or add a [[data.series]] block")
+        if not self.file and not all(block.source or block.file for block in self.series):
+            raise ValueError("each [[data.series]] block needs a source or a file")
+        return self
+
+    def blocks(self) -> list[SeriesSettings]:
+        """Every block with its origin filled in. `file` comes whole unless blocks pick from it."""
+        blocks = list(self.series)
+        if self.file and all(block.source or block.file for block in blocks):
+            blocks.insert(0, SeriesSettings())
+        return [
+            block
+            if block.source or block.file
+            else block.model_copy(update={"file": self.file, "sheet": block.sheet or self.sheet})
+            for block in blocks
+        ]
+
+    def files(self) -> list[str]:
+        """The user's files that the settings refer to, as written."""
+        controls = self.controls.file if self.controls else None
+        names = [self.file, self.groups, controls, *(block.file for block in self.series)]
+        return list(dict.fromkeys(name for name in names if name))
+
+    def sources(self) -> list[str]:
+        """The sources of the archive that the settings refer to."""
+        controls = self.controls.source if self.controls else None
+        names = [*(block.source for block in self.series), controls]
+        return list(dict.fromkeys(name for name in names if name))

@@ -1,0 +1,93 @@
+"""What every reader takes and gives."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+
+from macrovol.sources.errors import DataError, quoted
+from macrovol.sources.names import NameIndex, fold, other_name, tidy
+
+Cell = str | float
+"""Text, with "" for an empty cell, or a number that the file stored as one."""
+
+
+def text_of(cell: Cell) -> str:
+    return tidy(cell) if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+class Row(NamedTuple):
+    number: int  # as the user's editor counts
+    cells: list[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def text(self, column: int) -> str:
+        return text_of(self.at(column))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a text file or a sheet that are not blank."""
+
+    origin: str
+    rows: list[Row]
+    sheet: str | None = None
+    delimiter: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def place(self, row: Row) -> str:
+        return f"{self.origin}, {'line' if self.delimiter else 'row'} {row.number}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Series at one frequency: floats on an ascending PeriodIndex, unbroken unless daily."""
+
+    origin: str
+    frame: pd.DataFrame
+    layout: str = "table"
+    codes: dict[str, int] = field(default_factory=dict)  # published transformation codes
+    factor_series: list[str] | None = None  # those the publisher takes factors from, if not all
+    aliases: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)  # raised only if the series is used
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def _names(self) -> NameIndex:
+        return NameIndex(self.frame.columns)
+
+    @cached_property
+    def _aliases(self) -> NameIndex:
+        return NameIndex(self.aliases)
+
+    def find(self, name: str) -> str | None:
+        """The column that `name` means, under any spelling or former name."""
+        if column := self._names.find(name):
+            return column
+        if alias := self._aliases.find(name):
+            return self.aliases[alias]
+        renamed = other_name(name) if self.layout in ("fred-md", "fred-qd") else None
+        return self._names.find(renamed) if renamed else None
+
+    def series(self, column: str) -> pd.Series:
+        if column in self.faults:
+            raise DataError(self.faults[column])
+        return self.frame[column]
+
+    def checked_frame(self) -> pd.DataFrame:
+        """Every series, provided that none has a fault."""
+        if self.faults:
+            raise DataError(next(iter(self.faults.values())))
+        return self.frame
+
+
+def check_distinct(names: list[str], origin: str, remedy: str = "Rename or remove one.") -> None:
+    counts = Counter(map(fold, names))
+    if repeated := {fold(name): name for name in names if counts[fold(name)] > 1}:
+        raise DataError(
+            f"{origin}: more than one series is named {quoted(repeated.values())}.\n{remedy}"
+        )

@@ -1,0 +1,92 @@
+"""Text files: their encoding, and their division into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from macrovol.sources.errors import DataError, NoTableError
+from macrovol.sources.tables.table import Grid, Row
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE_ROWS = 200
+
+
+def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """The text, with "\\n" for every line end, and a note if its encoding had to be assumed."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:400]
+    if not marked and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    # Text in a legacy code page is all but never valid UTF-8, so UTF-8 goes first.
+    for name in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+        try:
+            text = content.decode(name)
+        except UnicodeError:
+            continue
+        if re.search("[\x00-\x08]", text[:2000]):
+            raise NoTableError(
+                f"{origin} is not a table that can be read.\n"
+                "Save it as CSV, Excel, Parquet or Stata."
+            )
+        notes: tuple[str, ...] = ()
+        if name == "cp1252" and not encoding:
+            notes = (f"{origin} was read as Windows-1252; set encoding if names look wrong.",)
+        return re.sub("\r\n?", "\n", text).rstrip("\x1a"), notes
+    raise DataError(
+        f"{origin} is not text in {marked or encoding or 'UTF-8 or Windows-1252'}.\n"
+        'Save it as UTF-8, or name its code page, as in encoding = "cp1251".'
+    )
+
+
+def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
+    """Divide text into cells, at the delimiter that it declares or uses most consistently."""
+    if re.match(r"\s*<(!doctype|html|head|body|\?xml|table)", text, re.IGNORECASE):
+        raise NoTableError(
+            f"{origin} is a web page, not a table.\nDownload the data file itself, or save as CSV."
+        )
+    if declared := re.match(r'"?sep=(.)"?.*', text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _find_delimiter(text)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for fields in reader:
+            row = Row(reader.line_num, [each.strip() for each in fields])
+            if any(row.cells) and not fields[0].startswith("```"):
+                rows.append(row)
+    except csv.Error:
+        line = rows[-1].number + 1 if rows else 1
+        raise DataError(
+            f"{origin}, line {line}: a cell never ends.\nLook for an unclosed quotation mark."
+        ) from None
+    return Grid(origin, rows, delimiter=delimiter, notes=notes)
+
+
+def _find_delimiter(text: str) -> str:
+    lines = list(islice((line for line in io.StringIO(text) if line.strip()), _SAMPLE_ROWS))
+
+    def agreement(delimiter: str) -> int:
+        try:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return 0
+        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+    # Commas also turn up in numbers and names, so any other delimiter that fits goes first.
+    scores = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
+    best = max(scores.values())
+    if 2 * best < len(lines) and agreement(" ") > 2 * best:
+        return " "
+    return next(each for each, score in scores.items() if score >= 0.6 * best) if best else ","
