@@ -114,12 +114,12 @@ class Archive:
             ).items()
         }
 
-    def published(self, source: str) -> list[str]:
+    def published(self, source: str, names: Sequence[str] = ()) -> list[str]:
         """The vintages that the publisher lists, oldest first; none if it keeps no list."""
-        from macrovol.sources.downloads import published
+        from macrovol.sources.downloads.dispatch import published
 
         self._require_online()
-        return published(source)
+        return published(source, names)
 
     def fetch(
         self,
@@ -129,7 +129,7 @@ class Archive:
         url: str | None = None,
     ) -> Added:
         """Download a vintage, by default the newest, and archive it if it is new."""
-        from macrovol.sources.downloads import download
+        from macrovol.sources.downloads.dispatch import download
 
         self._require_online()
         release = download(source, vintage, names, url)

@@ -17,18 +17,19 @@ class Publisher(NamedTuple):
     title: str
     layout: str | None = None  # that of its files, where it is recognisable
     one_file: bool = False  # so that any other file for a vintage is a correction
-    by_name: bool = False  # fetched a few series or files at a time
+    has_history: bool = False  # past vintages can be downloaded
+    takes_names: bool = False  # of series, files or countries to download
 
 
 PUBLISHERS = {
-    "fred-md": Publisher("FRED-MD", "fred-md", one_file=True),
-    "fred-qd": Publisher("FRED-QD", "fred-qd", one_file=True),
-    "fred": Publisher("FRED and ALFRED series", by_name=True),
-    "g17": Publisher("G.17 industrial production", "g17", one_file=True),
-    "french": Publisher("Kenneth French's data library", "french", by_name=True),
+    "fred-md": Publisher("FRED-MD", "fred-md", one_file=True, has_history=True),
+    "fred-qd": Publisher("FRED-QD", "fred-qd", one_file=True, has_history=True),
+    "fred": Publisher("FRED and ALFRED series", has_history=True, takes_names=True),
+    "g17": Publisher("G.17 industrial production", "g17", one_file=True, has_history=True),
+    "french": Publisher("Kenneth French's data library", "french", takes_names=True),
     "bea-pce": Publisher("BEA consumption by product", "bea-pce"),
     "bea-io": Publisher("BEA bridge and input-output tables"),
-    "oecd-gdp": Publisher("OECD quarterly real GDP", one_file=True),
+    "oecd-gdp": Publisher("OECD quarterly real GDP", one_file=True, takes_names=True),
     "fernald": Publisher("Fernald's total factor productivity", one_file=True),
 }
 
@@ -40,9 +41,11 @@ def inspect(source: str, name: str, content: bytes) -> list[Table]:
             raise NoTableError(f"{name} holds no bridge, supply or use table.\nCheck the file.")
         return []
     tables = read_tables(content, name)
-    publisher = PUBLISHERS.get(source)
-    for table in tables if publisher else []:
-        if publisher and publisher.layout not in (None, table.layout):
+    if source not in PUBLISHERS:
+        return tables
+    publisher = PUBLISHERS[source]
+    for table in tables:
+        if publisher.layout not in (None, table.layout):
             raise DataError(
                 f"{name} is not in the layout of {publisher.title}.\n"
                 "Check the file, or add it under a source name of your own."

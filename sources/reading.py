@@ -1,5 +1,6 @@
 """The one way in for a file: tell its format and layout from its content, and read it."""
 
+import re
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -32,7 +33,7 @@ def read_tables(content: bytes, origin: str, options: ReadingOptions = NO_OPTION
             tables = [g17.read_g17_text(text, origin)]
         else:
             tables = [_read_grid(split(text, origin, notes), options)]
-    return [_named_after_file(table, origin) for table in tables]
+    return [_with_id(table, origin) for table in tables]
 
 
 def read_frame(frame: pd.DataFrame, origin: str) -> Table:
@@ -99,9 +100,11 @@ def _read_grid(grid: Grid, options: ReadingOptions) -> Table:
     return table
 
 
-def _named_after_file(table: Table, origin: str) -> Table:
-    """A lone column called "value" takes the file's name: USREC.csv gives USREC."""
+def _with_id(table: Table, origin: str) -> Table:
+    """Name a lone series by its id: USREC.csv's "value" is USREC, and ALFRED's GDP_20200131 GDP."""
     column, *others = table.frame.columns
+    if not others and (dated := re.fullmatch(r"(\w+)_\d{8}", column)):
+        return replace(table, aliases={dated[1]: column})
     if others or fold(column) != "value":
         return table
     name = PurePath(origin).name.split(".")[0] or column
@@ -109,5 +112,5 @@ def _named_after_file(table: Table, origin: str) -> Table:
         table,
         frame=table.frame.set_axis([name], axis=1),
         aliases={column: name},
-        faults={name: fault for fault in table.faults.values()},
+        faults={name: table.faults[column]} if table.faults else {},
     )

@@ -155,7 +155,7 @@ class SeriesSettings(Origin):
                 raise ValueError("a formula needs a name to label it, and takes no names")
         elif self.name and len(self.names or []) != 1:
             raise ValueError(
-                f'name labels a formula or one series; to take a series, write names = ["{self.name}"]'
+                f'name only labels a formula or one series; add names = ["{self.name}"]'
             )
         return self
 

@@ -141,7 +141,7 @@ def recognise(text: str) -> Date | None:
     for pattern, build in _PATTERNS:
         if match := pattern.fullmatch(text):
             parts = match.groupdict()
-            return lambda reading: build(reading, **parts)  # noqa: B023
+            return lambda reading: build(reading, **parts)
     return None
 
 

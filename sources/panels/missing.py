@@ -64,9 +64,10 @@ def _describe_kept(
 ) -> list[str]:
     notes = []
     if gaps.any():
+        periods, names = frame.index[gaps.any(axis=1)], frame.columns[gaps.any(axis=0)]
         notes.append(
-            f"Gaps are kept as missing: {counted(gaps.sum(), 'cell')} in "
-            f"{listing(frame.index[gaps.any(axis=1)])}, of {quoted(frame.columns[gaps.any(axis=0)])}."
+            f"Gaps are kept as missing: {counted(gaps.sum(), 'cell')} in {listing(periods)}, "
+            f"of {quoted(names)}."
         )
     if len(late):
         notes.append(

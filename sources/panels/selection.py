@@ -105,7 +105,7 @@ class Selector:
             values = wanted.evaluate(terms)
         else:
             values = terms[wanted]
-        transform = block.transform or self.settings.transform or "level"
+        transform: str = block.transform or self.settings.transform or "level"
         if transform == "published":
             if isinstance(wanted, Formula):
                 raise DataError(
@@ -138,9 +138,10 @@ class Selector:
 
 def only_table(tables: list[Loaded]) -> Loaded:
     if len(tables) > 1:
+        origins = "; ".join(each.table.origin for each in tables)
         raise DataError(
-            f"There are several tables to choose from: {listing(each.table.origin for each in tables)}."
-            "\nChoose one with sheet or table, or list the series in names."
+            f"There are several tables: {origins}.\n"
+            "Choose one with sheet or table, or list the series in names."
         )
     return tables[0]
 

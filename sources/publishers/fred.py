@@ -21,11 +21,6 @@ def parse_reply(text: str | bytes, key: str, origin: str) -> tuple[list[Any], in
         ) from None
 
 
-def read_vintage_dates(text: str, origin: str) -> list[str]:
-    """The days on which a series was released or revised."""
-    return [str(day) for day in parse_reply(text, "vintage_dates", origin)[0]]
-
-
 def read_observations(text: str, origin: str, known_on: str | None = None) -> Table:
     """Read observations as they stood on the day `known_on`, by default the reply's last."""
     observations, count = parse_reply(text, "observations", origin)

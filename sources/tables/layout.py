@@ -70,9 +70,8 @@ def find_layout(grid: Grid) -> Layout:
         row, label = rows[footer[0]], texts[footer[0]]
         if not re.match(r"[^\W\d]{3}", label) or re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label):
             raise _undated(grid, row, label)
-        notes.append(
-            f'{grid.place(row)}: left out {counted(len(footer), "row")} with no date, from "{label}" on.'
-        )
+        count = counted(len(footer), "row")
+        notes.append(f'{grid.place(row)}: left out {count} with no date, from "{label}" on.')
 
     kept = [i for i in range(first, last + 1) if dated[i]]
     body = [rows[i] for i in kept]
@@ -149,7 +148,7 @@ def _counts_rows(rows: list[Row]) -> bool:
 def _date_parts(rows: list[Row]) -> dict[str, int]:
     """The columns of a date that is split into year, month or quarter, and perhaps day."""
     for at, row in enumerate(rows[: min(_HEAD_ROWS, len(rows) - 1)]):
-        names = {skeleton(c): i for i, c in enumerate(row.cells) if str(c)[:1].isalpha()}
+        names = {skeleton(str(c)): i for i, c in enumerate(row.cells) if str(c)[:1].isalpha()}
         year = next((i for name, i in names.items() if _YEAR_NAME.fullmatch(name)), None)
         if year is None:
             continue

@@ -47,9 +47,13 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tupl
     )
 
 
+def is_web_page(text: str) -> bool:
+    return re.match(r"(?i)\s*<(!doctype|!--|html|head|body|\?xml|table)", text) is not None
+
+
 def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
     """Divide text into cells, at the delimiter that it declares or uses most consistently."""
-    if re.match(r"\s*<(!doctype|html|head|body|\?xml|table)", text, re.IGNORECASE):
+    if is_web_page(text):
         raise NoTableError(
             f"{origin} is a web page, not a table.\nDownload the data file itself, or save as CSV."
         )

@@ -1,0 +1,42 @@
+"""Releases of G.17, which are filed by their day."""
+
+import re
+
+import pandas as pd
+
+from macrovol.sources.catalog import inspect
+from macrovol.sources.downloads.addresses import address
+from macrovol.sources.downloads.client import Client, DownloadError
+from macrovol.sources.downloads.release import Release, files_at, first_release
+from macrovol.sources.vintages import this_month
+
+
+def published(client: Client) -> list[str]:
+    return sorted({f"{day[:4]}-{day[4:6]}" for day in _release_days(client)})
+
+
+def download(client: Client, month: str | None) -> Release:
+    """The current release, or the last one of a past `month`."""
+
+    def fetch(url: str) -> Release:
+        files = files_at(client, url)
+        for name, content in files.items():
+            inspect("g17", name, content)
+        return Release(month or this_month(), files, is_snapshot=month is None)
+
+    folders = _days_in(client, month) if month else ["Current"]
+    return first_release((f"{address('G17')}/{each}/ipdisk/ip_sa.txt" for each in folders), fetch)
+
+
+def _release_days(client: Client) -> list[str]:
+    links = client.links(f"{address('G17')}/")
+    return sorted({match[1] for link in links if (match := re.search(r"/(\d{8})/", link))})
+
+
+def _days_in(client: Client, month: str) -> list[str]:
+    try:
+        listed = [day for day in _release_days(client) if day[:6] == month.replace("-", "")]
+    except DownloadError:
+        listed = []
+    # The release is due in the middle of the month.
+    return listed[::-1] or list(pd.bdate_range(f"{month}-13", f"{month}-19").strftime("%Y%m%d"))
