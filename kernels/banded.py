@@ -1,0 +1,79 @@
+"""Gaussian vectors with a banded precision matrix K.
+
+A band (n, w) holds the lower triangle by rows: band[i, d] = K[i, i − d]. With w = n it is dense.
+A matrix that is not positive definite gives NaN.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.jit import Matrix, Vector, kernel
+
+
+@kernel
+def factorize(band: Matrix) -> None:
+    """Overwrite K with its Cholesky factor L, K = L L′."""
+    size, width = band.shape
+    for i in range(size):
+        reach = min(i, width - 1)
+        diagonal = band[i, 0]
+        for d in range(reach, 0, -1):
+            value = band[i, d]
+            for e in range(reach, d, -1):
+                value -= band[i, e] * band[i - d, e - d]
+            value /= band[i - d, 0]
+            band[i, d] = value
+            diagonal -= value * value
+        band[i, 0] = np.sqrt(diagonal)
+
+
+@kernel
+def solve_lower(factor: Matrix, x: Vector) -> None:
+    """Overwrite x with L⁻¹ x."""
+    size, width = factor.shape
+    for i in range(size):
+        value = x[i]
+        for d in range(min(i, width - 1), 0, -1):
+            value -= factor[i, d] * x[i - d]
+        x[i] = value / factor[i, 0]
+
+
+@kernel
+def solve_upper(factor: Matrix, x: Vector) -> None:
+    """Overwrite x with L′⁻¹ x."""
+    size, width = factor.shape
+    for i in range(size - 1, -1, -1):
+        value = x[i]
+        for d in range(min(size - 1 - i, width - 1), 0, -1):
+            value -= factor[i + d, d] * x[i + d]
+        x[i] = value / factor[i, 0]
+
+
+@kernel
+def draw_banded(rng: Generator, band: Matrix, linear: Vector) -> Vector:
+    """Draw x ~ N(K⁻¹ b, K⁻¹) in O(n w²) (Chan and Jeliazkov, 2009).
+
+    `band` is overwritten by its Cholesky factor, and `linear` (b) is left as it is.
+    """
+    factorize(band)
+    x = linear.copy()
+    solve_lower(band, x)
+    for i in range(x.size):
+        x[i] += rng.standard_normal()
+    solve_upper(band, x)
+    return x
+
+
+@kernel
+def log_density(factor: Matrix, linear: Vector, x: Vector) -> float:
+    """ln N(x; K⁻¹ b, K⁻¹) + (n/2) ln 2π, from the Cholesky factor of K."""
+    size, width = factor.shape
+    center = linear.copy()
+    solve_lower(factor, center)
+    total = 0.0
+    for i in range(size):
+        whitened = -center[i]
+        for d in range(min(size - i, width)):
+            whitened += factor[i + d, d] * x[i + d]
+        total += np.log(factor[i, 0]) - 0.5 * whitened * whitened
+    return total

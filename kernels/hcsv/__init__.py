@@ -1,0 +1,1 @@
+"""The sampler of the hierarchical common stochastic volatility model. Start at `sweep`."""

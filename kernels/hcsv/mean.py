@@ -1,0 +1,146 @@
+"""The steps for the conditional mean: latent factors, their process, and loadings."""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.arrays import assign, transposed
+from macrovol.kernels.autoregression import (
+    constant_precisions,
+    draw_shift,
+    draw_transition,
+    draw_variances,
+    path_precision,
+    shocks_of,
+)
+from macrovol.kernels.banded import draw_banded
+from macrovol.kernels.elementary import exp
+from macrovol.kernels.hcsv.structures import Cells, Panel, Prior, State
+from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.log_variance import Residuals, draw_log_variances
+from macrovol.kernels.regression import draw_regressions, pair, pair_products
+
+BLOCK = 16
+
+
+@kernel
+def regressors_of(controls: Matrix, factors: Matrix) -> Matrix:
+    """z above f, as (m + r, T)."""
+    count = controls.shape[1]
+    regressors = np.empty((count + factors.shape[1], factors.shape[0] - 1))
+    assign(regressors[:count], transposed(controls[1:]))
+    assign(regressors[count:], transposed(factors[1:]))
+    return regressors
+
+
+@kernel
+def fill_residuals(values: Matrix, regressors: Matrix, loadings: Matrix, out: Matrix) -> None:
+    if regressors.shape[0] == 0:
+        assign(out, values)
+        return
+    np.dot(regressors.T, loadings, out)
+    for t in range(out.shape[0]):
+        for n in range(out.shape[1]):
+            out[t, n] = values[t, n] - out[t, n]
+
+
+@kernel
+def multiply(left: Matrix, right: Matrix, out: Matrix) -> None:
+    for t in range(out.shape[0]):
+        for n in range(out.shape[1]):
+            out[t, n] = left[t, n] * right[t, n]
+
+
+@kernel
+def factor_precisions(prior: Prior, state: State) -> Matrix:
+    """The precisions (T, r) of the factors' shocks."""
+    precisions = constant_precisions(state.factor_variance, state.factors.shape[0] - 1)
+    if prior.volatile_factors:
+        for t in range(precisions.shape[0]):
+            for k in range(precisions.shape[1]):
+                precisions[t, k] = exp(-state.factor_log_variance[t + 1, k])
+    return precisions
+
+
+@kernel
+def draw_latent_factors(
+    rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells
+) -> None:
+    """Draw the whole path f₀ … f_T at once."""
+    count, size = data.controls.shape[1], state.factors.shape[1]
+    loadings = state.loadings[count:]
+    controls = transposed(data.controls[1:])
+    fill_residuals(data.values, controls, state.loadings[:count], cells.residuals)
+    multiply(cells.weights, cells.residuals, cells.scratch)
+
+    linear = np.zeros(state.factors.shape)
+    np.dot(cells.scratch, loadings.T, linear[1:])
+    gram = np.dot(cells.weights, pair_products(loadings).T)
+    band = path_precision(
+        state.factor_transition, factor_precisions(prior, state), prior.factors.initial_variance
+    )
+    for t in range(gram.shape[0]):
+        for a in range(size):
+            for b in range(a + 1):
+                band[(t + 1) * size + a, a - b] += gram[t, pair(a, b)]
+    assign(state.factors.ravel(), draw_banded(rng, band, linear.ravel()))
+
+
+@kernel
+def draw_loadings(rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells) -> None:
+    """Draw β and γ together, then trade the factors against β."""
+    multiply(cells.weights, data.values, cells.scratch)
+    regressors = regressors_of(data.controls, state.factors)
+    loadings = draw_regressions(
+        rng, regressors, cells.weights, cells.scratch, prior.loading_mean, prior.loading_sd
+    )
+    assign(state.loadings, loadings)
+
+    count = data.controls.shape[1]
+    if count and state.factors.shape[1]:
+        draw_shift(
+            rng,
+            state.factors,
+            state.factor_transition,
+            factor_precisions(prior, state),
+            prior.factors.initial_variance,
+            data.controls,
+            state.loadings[count:],
+            state.loadings[:count],
+            prior.loading_sd[0, 0],
+        )
+
+
+@kernel
+def draw_factor_volatility(rng: Generator, prior: Prior, state: State, settle: bool) -> float:
+    """Draw the random walks hᶠ and their variances. Returns the acceptance rate."""
+    shocks = shocks_of(state.factors, state.factor_transition)
+    periods, size = shocks.shape
+    walk, one = prior.factor_volatility, np.ones((1, 1))
+    counts, squares = np.ones((periods + 1, 1)), np.zeros((periods + 1, 1))
+    counts[0, 0] = 0.0
+    paths = transposed(state.factor_log_variance)
+    accepted = 0.0
+    for k in range(size):
+        for t in range(periods):
+            squares[t + 1, 0] = shocks[t, k] * shocks[t, k]
+        path, variance = paths[k].reshape((periods + 1, 1)), state.factor_variance[k : k + 1]
+        band = path_precision(one, constant_precisions(variance, periods), walk.initial_variance)
+        accepted += draw_log_variances(
+            rng, band, np.zeros(periods + 1), Residuals(one, counts, squares), path, BLOCK, settle
+        )
+        draw_variances(rng, walk, path, one, variance)
+    assign(state.factor_log_variance, transposed(paths))
+    return accepted / size
+
+
+@kernel
+def draw_factor_process(rng: Generator, prior: Prior, state: State, settle: bool) -> float:
+    """Draw Φ_f and the shocks' variances. Returns the acceptance rate of hᶠ, if it moves."""
+    precisions = factor_precisions(prior, state)
+    draw_transition(rng, prior.factors, state.factors, precisions, state.factor_transition)
+    if prior.volatile_factors:
+        return draw_factor_volatility(rng, prior, state, settle)
+    draw_variances(
+        rng, prior.factors, state.factors, state.factor_transition, state.factor_variance
+    )
+    return 0.0

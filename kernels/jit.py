@@ -1,0 +1,39 @@
+"""The one place that sets numba's options."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from macrovol.kernels.cache import kernel_cache
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+CACHE_FOLDER = str(kernel_cache(numba.__version__))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache.
+
+    Kernels release the GIL, or Dask would take their worker for dead. There is no fastmath:
+    strict arithmetic keeps NaN checks, and makes draws independent of what LLVM inlines.
+    """
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = CACHE_FOLDER  # numba reads it when a function is decorated
+    try:
+        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar helper into its callers, so that their loops can be vectorised."""
+    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))

@@ -1,0 +1,92 @@
+"""Many weighted regressions on the same regressors."""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.jit import Matrix, inlined, kernel
+
+
+@inlined
+def pair(a: int, b: int) -> int:
+    """The place of entry (a, b), b ≤ a, in a lower triangle packed by rows."""
+    return a * (a + 1) // 2 + b
+
+
+@kernel
+def pair_products(rows: Matrix) -> Matrix:
+    """The products of every two rows of (p, n), packed as (p (p + 1) / 2, n).
+
+    Multiplied by a matrix of weights, this gives all weighted Gram matrices in one BLAS call.
+    """
+    count, length = rows.shape
+    products = np.empty((pair(count, 0), length))
+    for a in range(count):
+        for b in range(a + 1):
+            product = products[pair(a, b)]
+            for i in range(length):
+                product[i] = rows[a, i] * rows[b, i]
+    return products
+
+
+@kernel
+def _subtract_product(target: Matrix, i: int, left: Matrix, j: int, right: Matrix, k: int) -> None:
+    for n in range(target.shape[1]):
+        target[i, n] -= left[j, n] * right[k, n]
+
+
+@kernel
+def _divide(target: Matrix, i: int, divisor: Matrix, j: int) -> None:
+    for n in range(target.shape[1]):
+        target[i, n] /= divisor[j, n]
+
+
+@kernel
+def draw_regressions(
+    rng: Generator,
+    regressors: Matrix,
+    weights: Matrix,
+    weighted_targets: Matrix,
+    prior_mean: Matrix,
+    prior_sd: Matrix,
+) -> Matrix:
+    """Draw each βₙ in yₜₙ ~ N(xₜ′βₙ, 1 / wₜₙ), under independent normal priors.
+
+    `regressors` is (p, T); `weights` w and `weighted_targets` w·y are (T, N); the priors and the
+    result are (p, N). A weight of 0 drops a cell. The draw is of (β − mean) / sd, so a prior
+    s.d. of 0 fixes a coefficient exactly. The N small systems are solved side by side, with the
+    equation as the innermost index, which fills the vector registers.
+    """
+    size, equations = prior_mean.shape
+    gram = np.dot(pair_products(regressors), weights)
+    x = np.dot(regressors, weighted_targets)
+    for a in range(size):
+        for b in range(size):
+            _subtract_product(x, a, gram, pair(max(a, b), min(a, b)), prior_mean, b)
+
+    for a in range(size):
+        for b in range(a + 1):
+            ab = pair(a, b)
+            for n in range(equations):
+                gram[ab, n] *= prior_sd[a, n] * prior_sd[b, n]
+            for c in range(b):
+                _subtract_product(gram, ab, gram, pair(a, c), gram, pair(b, c))
+            if b < a:
+                _divide(gram, ab, gram, pair(b, b))
+        for n in range(equations):
+            gram[pair(a, a), n] = np.sqrt(1.0 + gram[pair(a, a), n])
+            x[a, n] *= prior_sd[a, n]
+        for b in range(a):
+            _subtract_product(x, a, gram, pair(a, b), x, b)
+        _divide(x, a, gram, pair(a, a))
+
+    for a in range(size - 1, -1, -1):
+        for n in range(equations):
+            x[a, n] += rng.standard_normal()
+        for b in range(a + 1, size):
+            _subtract_product(x, a, gram, pair(b, a), x, b)
+        _divide(x, a, gram, pair(a, a))
+
+    for a in range(size):
+        for n in range(equations):
+            x[a, n] = prior_mean[a, n] + prior_sd[a, n] * x[a, n]
+    return x
