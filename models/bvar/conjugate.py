@@ -1,0 +1,73 @@
+"""The normal-inverse-Wishart VAR: Y = X B + U, with rows of U ~ N(0, Σ).
+
+X holds lag 1 of every series, then lag 2, and so on, and last a constant. Draws are exact and a few
+LAPACK calls each, so there is nothing to compile.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import cho_solve, solve_triangular
+
+from macrovol.models.protocol import Array
+
+INTERCEPT_SD = 1000.0  # in residual s.d.s: flat, even for 100 × log levels
+
+
+class NormalInverseWishart(NamedTuple):
+    """Σ ~ IW(scale, freedom) and vec B | Σ ~ N(vec mean, Σ ⊗ K⁻¹), with K = root · root′."""
+
+    mean: Array
+    root: Array
+    scale: Array
+    freedom: float
+
+
+def lagged(y: Array, lags: int) -> tuple[Array, Array]:
+    """X and Y. The first `lags` rows of y serve as initial values."""
+    blocks = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
+    return np.hstack([*blocks, np.ones((len(y) - lags, 1))]), y[lags:]
+
+
+def residual_variances(y: Array, lags: int) -> Array:
+    """Of each series' own autoregression with a constant."""
+    windows = np.lib.stride_tricks.sliding_window_view(y.T, lags + 1, axis=1)
+    centered = windows - windows.mean(axis=1, keepdims=True)
+    last_pivots = np.linalg.qr(centered, mode="r")[:, -1, -1]
+    return np.asarray(last_pivots**2 / (len(y) - 2 * lags - 1))
+
+
+def minnesota(y: Array, lags: int, tightness: float, own_lag: float) -> NormalInverseWishart:
+    """Lag l of series j has prior variance tightness² Σᵢᵢ / (l² σⱼ²) in equation i; E Σ = σ²."""
+    variances = residual_variances(y, lags)
+    size = len(variances)
+    roots = np.outer(np.arange(1, lags + 1), np.sqrt(variances)).ravel() / tightness
+    mean = own_lag * np.eye(size * lags + 1, size)
+    return NormalInverseWishart(
+        mean, np.diag([*roots, 1 / INTERCEPT_SD]), np.diag(variances), size + 2
+    )
+
+
+def update(prior: NormalInverseWishart, y: Array) -> NormalInverseWishart:
+    """The posterior. Working with deviations from the prior mean keeps trending levels accurate."""
+    x, target = lagged(y, (len(prior.mean) - 1) // y.shape[1])
+    surprise = target - x @ prior.mean
+    root = np.linalg.cholesky(prior.root @ prior.root.T + x.T @ x)
+    step = cho_solve((root, True), x.T @ surprise, check_finite=False)
+    residuals, strain = surprise - x @ step, prior.root.T @ step
+    scale = prior.scale + residuals.T @ residuals + strain.T @ strain
+    return NormalInverseWishart(prior.mean + step, root, scale, prior.freedom + len(x))
+
+
+def draw(rng: Generator, law: NormalInverseWishart) -> tuple[Array, Array]:
+    """B and Σ, by Bartlett's decomposition."""
+    size = len(law.scale)
+    bartlett = np.tril(rng.standard_normal((size, size)), -1)
+    np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(law.freedom - np.arange(size))))
+    half = solve_triangular(
+        bartlett, np.linalg.cholesky(law.scale).T, lower=True, check_finite=False
+    )
+    noise = rng.standard_normal(law.mean.shape) @ half
+    spread = solve_triangular(law.root, noise, lower=True, trans="T", check_finite=False)
+    return law.mean + spread, half.T @ half

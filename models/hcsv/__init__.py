@@ -1,0 +1,1 @@
+"""Hierarchical common stochastic volatility (Castelnuovo, Tuzcuoglu and Uzeda, 2022)."""

@@ -1,0 +1,80 @@
+"""The settings of `kind = "hcsv"`."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Self
+
+import xarray as xr
+from pydantic import Field, field_validator
+
+from macrovol.models.protocol import Array, Model, ModelSettings
+
+SERIES_PER_FACTOR = 5  # "auto" allows one factor for this many series: the criteria need a large N
+
+
+class HcsvSettings(ModelSettings):
+    sampler_version = 1
+    standardize = True
+    missing = "keep"
+
+    kind: Literal["hcsv"] = "hcsv"
+    variant: Literal["M1", "M2", "M3", "M4", "M5"] = Field(
+        "M1",
+        description="The mean: controls and latent factors (M1), controls (M3) or factors (M4). "
+        "M2 and M5 are M1 and M4 with stochastic volatility in the factors.",
+    )
+    errors: Literal["student-t", "gaussian"] = Field("student-t", description="The errors' law.")
+    priors: Literal["general", "paper"] = Field(
+        "general", description="For any panel, or as published for the 185 industries."
+    )
+    factors: int | Literal["auto"] = Field(
+        "auto", description="The number of latent factors, or Bai and Ng's choice."
+    )
+    anchors: tuple[str, ...] = Field(
+        (), description="The series that name the latent factors. Chosen from the data if empty."
+    )
+    degrees_of_freedom: float = Field(6.0, gt=2, description="ν of the Student-t errors.")
+    volatility_loadings: Literal["fixed", "estimated"] = Field(
+        "fixed", description="Fixed at 1, or estimated as in the paper."
+    )
+    volatility_loading_sd: float = Field(
+        0.01, gt=0, description="The prior s.d. of estimated volatility loadings."
+    )
+    uncertainty_variance: float = Field(
+        0.04, gt=0, description="The prior mean of the variance of shocks to log uncertainty."
+    )
+    stationary: bool = Field(True, description="Whether both transitions must be stationary.")
+
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _count_or_auto(cls, value: Any) -> Any:
+        if value != "auto" and (type(value) is not int or value < 0):
+            raise ValueError('give a number of factors (0 or more), or "auto"')
+        return value
+
+    @property
+    def has_controls(self) -> bool:
+        return self.variant in ("M1", "M2", "M3")
+
+    @property
+    def volatile_factors(self) -> bool:
+        return self.variant in ("M2", "M5")
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        changes: dict[str, Any] = {}
+        if self.variant == "M3":
+            changes.update(factors=0, anchors=())
+        elif self.factors == "auto":
+            most = data.sizes["series"] // SERIES_PER_FACTOR
+            count = len(self.anchors) or max(1, min(count_factors(data["y"].values), most))
+            changes.update(factors=count)
+        defaults = HcsvSettings()
+        if self.errors == "gaussian":
+            changes.update(degrees_of_freedom=defaults.degrees_of_freedom)
+        if self.volatility_loadings == "fixed":
+            changes.update(volatility_loading_sd=defaults.volatility_loading_sd)
+        return self.model_copy(update=changes)
+
+    def build(self, data: xr.Dataset) -> Model:
+        from macrovol.models.hcsv.model import Hcsv
+
+        return Hcsv(self, data)

@@ -1,0 +1,138 @@
+"""What a model gives to the driver, the flows and the tests.
+
+A model is a `ModelSettings`, which is light enough to validate a study file with, and the `Model`
+that it builds for a data set. Data is an xarray Dataset with `y(time, series)`, and whatever else
+the model reads, such as `group(series)` and `controls(time, control)`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Array = NDArray[Any]
+
+# All that a chain carries from sweep to sweep, tuning included. Arrays of any numeric type.
+State = dict[str, Array]
+
+
+class ModelError(ValueError):
+    """The settings do not suit the data. The message names the remedy."""
+
+
+class NumericalError(ArithmeticError):
+    """A step gave numbers that are not finite. Running it again would fail again."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """A stored variable, with its dimensions after (chain, draw).
+
+    An output with `max_rhat` is a headline quantity, which decides the convergence verdict.
+    """
+
+    dims: tuple[str, ...]
+    meaning: str
+    kept: Literal["draws", "moments"] = "draws"
+    group: Literal["posterior", "sample_stats"] = "posterior"
+    max_rhat: float | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A model's own reading of a finished run. Any problem fails the convergence verdict."""
+
+    scores: dict[str, float] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+class Model(ABC):
+    """A sampler for one data set.
+
+    Its constructor raises ModelError for data that it cannot use. Planning calls it too, and a
+    model with a prerequisite then gets the data before `derive` has added to it.
+    """
+
+    coords: dict[str, Sequence[Any] | Array]
+    outputs: dict[str, Output]
+    sweep_seconds: float  # a rough forecast for one core, to order runs and to warn users
+    metropolis_steps: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    @abstractmethod
+    def start(self, rng: Generator) -> State:
+        """Dispersed starting values."""
+
+    @abstractmethod
+    def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
+        """Run one sweep in place, and return the acceptance rate of each Metropolis step.
+
+        The result may depend on nothing but the arguments, so that a resumed chain is the same
+        chain. Proposals may adapt only in `warmup`.
+        """
+
+    @abstractmethod
+    def record(self, state: State) -> Mapping[str, Array]:
+        """The value of every output."""
+
+    @abstractmethod
+    def draw_prior(self, rng: Generator) -> State:
+        """A state drawn from the prior."""
+
+    @abstractmethod
+    def simulate(self, rng: Generator, state: State) -> Array:
+        """New data y (time, series) given a state, with the same cells missing."""
+
+    @abstractmethod
+    def observe(self, y: Array) -> Self:
+        """The same model for other data, keeping any prior that was scaled to the first."""
+
+    def assess(self, run: xr.DataTree) -> Assessment:
+        return Assessment()
+
+
+class ModelSettings(BaseModel, ABC):
+    """The `[model]` section of a study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # Raise it with any change that alters the draws: it is part of every run's id.
+    sampler_version: ClassVar[int]
+    # What `data.standardize` and `data.missing` are when a study leaves them out.
+    standardize: ClassVar[bool]
+    missing: ClassVar[Literal["keep", "trim", "interpolate"]]
+    # Whether sweeps are independent draws, which need neither warm-up nor thinning.
+    independent: ClassVar[bool] = False
+
+    kind: str
+
+    @abstractmethod
+    def build(self, data: xr.Dataset) -> Model:
+        """The sampler. Import it in here, so that only the model in use is loaded."""
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        """Settle "auto", and reset settings that have no effect, so equal runs get equal ids."""
+        return self
+
+    def prerequisite(self) -> "ModelSettings | None":
+        """A run on the same data that must finish first, such as a calibration run."""
+        return None
+
+    def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
+        """Add to the data what the model takes from the posterior of the run before it."""
+        return data
+
+    def essentials(self) -> dict[str, Any]:
+        """The settings that differ from their defaults, so that a new setting changes no id."""
+        return self.model_dump(mode="json", exclude_defaults=True) | {"kind": self.kind}
+
+
+def values_of(data: xr.Dataset, name: str) -> Array:
+    """A variable as the writable, contiguous float64 array that kernels are compiled for."""
+    return np.array(data[name].values, dtype=np.float64, order="C")

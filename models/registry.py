@@ -1,0 +1,10 @@
+"""The model kinds that a study file can name."""
+
+from macrovol.models.bvar.settings import BvarSettings
+from macrovol.models.hcsv.settings import HcsvSettings
+from macrovol.models.protocol import ModelSettings
+
+KINDS: dict[str, type[ModelSettings]] = {
+    "hcsv": HcsvSettings,
+    "bvar": BvarSettings,
+}
