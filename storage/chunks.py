@@ -1,0 +1,65 @@
+"""The encoding of chunks, and a Zarr store that refuses to read a lost one as its fill value.
+
+Chunks of draws are encoded here rather than through a Zarr array. An array's write depends on the
+shape last stored and reads the old chunk first; a chain's write must depend on neither.
+"""
+
+import re
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Zstd
+from numpy.typing import NDArray
+from zarr.abc.store import ByteRequest
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
+
+from macrovol.storage.errors import DamagedRun
+from macrovol.storage.files import Folder
+
+COMPRESSORS = (ZstdCodec(level=1), Crc32cCodec())
+CHUNK_KEY = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
+
+
+def _checksum(content: bytes) -> bytes:
+    return google_crc32c.value(content).to_bytes(4, "little")
+
+
+def encode(values: NDArray[Any]) -> bytes:
+    content = bytes(Zstd(level=1).encode(values.astype(values.dtype.newbyteorder("<"), order="C")))
+    return content + _checksum(content)
+
+
+def decode(content: bytes, dtype: str) -> NDArray[Any]:
+    """The flat values of an intact chunk."""
+    return np.frombuffer(Zstd().decode(content[:-4]), np.dtype(dtype).newbyteorder("<"))
+
+
+def is_intact(content: bytes | None) -> bool:
+    return content is not None and len(content) > 4 and _checksum(content[:-4]) == content[-4:]
+
+
+class CheckedStore(WrapperStore[Any]):
+    """A read-only view of one run, in which a missing or damaged chunk is an error."""
+
+    @classmethod
+    def of(cls, folder: Folder) -> "CheckedStore":
+        if folder.is_local:
+            return cls(LocalStore(folder.path, read_only=True))
+        options = {"use_listings_cache": False}
+        return cls(FsspecStore.from_url(folder.url, storage_options=options, read_only=True))
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        value = await super().get(key, prototype, byte_range)
+        whole_chunk = byte_range is None and CHUNK_KEY.fullmatch(key)
+        if whole_chunk and not is_intact(None if value is None else value.to_bytes()):
+            run = getattr(self._store, "root", None) or self._store.path
+            raise DamagedRun(
+                f"The chunk {run}/{key} is {'missing' if value is None else 'damaged'}. "
+                "Run the study again to repair it."
+            )
+        return value

@@ -1,0 +1,22 @@
+"""What can go wrong with a store."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StoreError(Exception):
+    """A store, or something asked of it, cannot be used. The message names the remedy."""
+
+
+class DamagedRun(StoreError):
+    """A file that a run should have is missing or fails its checksum."""
+
+
+class PartialRunWarning(UserWarning):
+    """The run is unfinished, and only its finished draws are shown."""
+
+
+def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
+    """The valid names most like a wrong one, as text for a message."""
+    close = difflib.get_close_matches(name, sorted(choices), n=count, cutoff=0)
+    return ", ".join(close) or "none"

@@ -1,0 +1,80 @@
+"""A folder on any fsspec file system, whose files appear whole or not at all."""
+
+import contextlib
+import os
+import posixpath
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from macrovol.storage.errors import StoreError
+
+
+@dataclass(frozen=True)
+class Folder:
+    fs: fsspec.AbstractFileSystem
+    path: str
+
+    @classmethod
+    def at(cls, url: str | Path) -> "Folder":
+        try:
+            # Other processes write to the store, so a cached listing would soon be wrong.
+            return cls(*fsspec.core.url_to_fs(str(url), use_listings_cache=False))
+        except (ImportError, ValueError) as error:
+            raise StoreError(f"Cannot use {url} as a store: {error}.") from None
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.fs, LocalFileSystem)
+
+    @property
+    def url(self) -> str:
+        """An address that means the same in any working directory."""
+        return self.path if self.is_local else self.fs.unstrip_protocol(self.path)
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.fs, self._inside(name))
+
+    def _inside(self, name: str) -> str:
+        if name.startswith("/") or ".." in name.replace("\\", "/").split("/"):
+            raise StoreError(f'The name "{name}" leads outside the store. Choose another.')
+        return posixpath.join(self.path, name)
+
+    def names(self) -> list[str]:
+        """The entries, without files that are being written. A missing folder has none."""
+        try:
+            entries = self.fs.ls(self.path, detail=False)
+        except FileNotFoundError:
+            return []
+        names = (posixpath.basename(entry.rstrip("/")) for entry in entries)
+        return sorted(name for name in names if not name.startswith("."))
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return bytes(self.fs.cat_file(self._inside(name)))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def write(self, name: str, content: bytes) -> None:
+        if not self.is_local:  # an object store replaces an object in one step
+            self.fs.pipe_file(self._inside(name), content)
+            return
+        target = Path(self._inside(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                if target.suffix == ".json":  # draws can be made again after a power cut
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self, name: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self.fs.rm_file(self._inside(name))

@@ -1,0 +1,147 @@
+"""Reading one run."""
+
+import json
+import warnings
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from macrovol.storage import chunks
+from macrovol.storage.errors import DamagedRun, PartialRunWarning, StoreError, nearest
+from macrovol.storage.files import Folder
+from macrovol.storage.layout import FORMAT_VERSION, MARKER, METADATA, StoredArray
+
+COMPLETE, PARTIAL, FAILED = "complete", "partial", "failed"
+DRAW_GROUPS = ("posterior", "sample_stats")
+DATA_GROUPS = ("observed_data", "constant_data")
+# Written when a run completes, so out of date while it is being extended.
+SUMMARY_GROUPS = ("moments", "diagnostics")
+
+
+def read_metadata(folder: Folder, key: str = METADATA) -> dict[str, Any] | None:
+    content = folder.read(key)
+    try:
+        return None if content is None else dict(json.loads(content))
+    except ValueError:
+        raise DamagedRun(
+            f"{folder.url}/{key} is damaged. Run the study again to repair it."
+        ) from None
+
+
+def _parses(folder: Folder, path: str) -> dict[str, Any] | None:
+    try:
+        return read_metadata(folder, f"{path}/{METADATA}")
+    except DamagedRun:
+        return None
+
+
+def marked_draws(folder: Folder, chain: int, chunk_draws: int) -> int:
+    """How many draws a chain has declared finished."""
+    count = 0
+    while count % chunk_draws == 0:
+        content = folder.read(f"{MARKER}/c/{chain}/{count // chunk_draws}")
+        if content is None or not chunks.is_intact(content):
+            break
+        count += int(np.isfinite(chunks.decode(content, "float64")).sum())
+    return count
+
+
+class Run:
+    """A stored run, as it stood when it was opened. Draws are read when they are used."""
+
+    def __init__(self, folder: Folder) -> None:
+        metadata = read_metadata(folder)
+        if metadata is None:
+            raise StoreError(f"{folder.url} is not a run.")
+        self._folder = folder
+        self.attrs: dict[str, Any] = metadata["attributes"]
+        if self.attrs["format_version"] > FORMAT_VERSION:
+            raise StoreError(
+                f"{folder.url} has format {self.attrs['format_version']}, and this macrovol reads "
+                f"up to {FORMAT_VERSION}. Upgrade macrovol."
+            )
+        self.id: str = self.attrs["id"]
+        self.status: str = self.attrs["status"]
+
+    def __repr__(self) -> str:
+        return f"<Run {self.id}: {self.attrs['settings']['model']['kind']}, {self.status}>"
+
+    @property
+    def url(self) -> str:
+        return self._folder.url
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.group("posterior")
+
+    @property
+    def tree(self) -> xr.DataTree:
+        """All groups, as ArviZ expects them."""
+        groups = {name: self.group(name) for name in self.groups}
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **groups})
+
+    @cached_property
+    def groups(self) -> list[str]:
+        hidden = (METADATA,) if self.status == COMPLETE else (METADATA, *SUMMARY_GROUPS)
+        return [name for name in self._folder.names() if name not in hidden]
+
+    @cached_property
+    def finished_draws(self) -> list[int]:
+        """The number of finished draws in each chain."""
+        chains, draws = range(self.attrs["chains"]), self.attrs["draws"]
+        if self.status == COMPLETE:
+            return [draws for _ in chains]
+        size = self.attrs["chunk_draws"]
+        return [min(draws, marked_draws(self._folder, chain, size)) for chain in chains]
+
+    def damage(self, groups: Collection[str] | None = None) -> list[str]:
+        """The files that are missing or damaged, found by reading all that the run should have."""
+        summaries = self.attrs["summaries"] if self.status == COMPLETE else ()
+        groups = groups or (*DRAW_GROUPS, *DATA_GROUPS, *summaries)
+        found = [f"{group}/{METADATA}" for group in groups if not _parses(self._folder, group)]
+        paths = {
+            f"{group}/{name}"
+            for group in groups
+            for name in (self._folder / group).names()
+            if name != METADATA
+        }
+        for path in paths.union(p for p in self.attrs["arrays"] if p.split("/")[0] in groups):
+            if not (metadata := _parses(self._folder, path)):
+                found.append(f"{path}/{METADATA}")
+                continue
+            array = StoredArray.of(path, metadata)
+            keys = array.keys(self.finished_draws if path in self.attrs["arrays"] else None)
+            found += [key for key in keys if not chunks.is_intact(self._folder.read(key))]
+        return sorted(found)
+
+    def group(self, name: str) -> xr.Dataset:
+        """One group, lazily. Of an unfinished run: the draws that all started chains have."""
+        if name not in self.groups:
+            raise StoreError(
+                f'Run {self.id} has no group "{name}". Nearest: {nearest(name, self.groups)}.'
+            )
+        dataset = open_group(self._folder, name)
+        if name not in DRAW_GROUPS:
+            return dataset
+        started = [chain for chain, count in enumerate(self.finished_draws) if count]
+        draws = min((self.finished_draws[chain] for chain in started), default=0)
+        if self.status != COMPLETE:
+            warnings.warn(
+                f"Run {self.id} is {self.status}: showing {draws} of {self.attrs['draws']} draws "
+                f"from {len(started)} of {self.attrs['chains']} chains.",
+                PartialRunWarning,
+                stacklevel=2,
+            )
+        whole = len(started) == self.attrs["chains"]
+        return dataset.isel(chain=slice(len(started)) if whole else started, draw=slice(draws))
+
+
+def open_group(folder: Folder, name: str) -> xr.Dataset:
+    """A group as it is stored, unfinished draws and all."""
+    store: Any = chunks.CheckedStore.of(folder)
+    return xr.open_dataset(
+        store, group=name, engine="zarr", consolidated=False, zarr_format=3, cache=False
+    )
