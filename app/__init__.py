@@ -1,1 +1,37 @@
-"""Batch estimation of large Bayesian macro models."""
+"""Batch estimation of large Bayesian macro models.
+
+The names in `__all__` are the public interface; the subpackages are internal. Each name is
+imported on first use, so that importing macrovol is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from macrovol.flows.errors import StudyError
+    from macrovol.sources.errors import DataError
+    from macrovol.storage.errors import StoreError
+    from macrovol.stores import open_store
+    from macrovol.studies import run_study
+
+__all__ = ["DataError", "StoreError", "StudyError", "open_store", "run_study"]
+
+_HOMES = {
+    "DataError": "sources.errors",
+    "StoreError": "storage.errors",
+    "StudyError": "flows.errors",
+    "open_store": "stores",
+    "run_study": "studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("macrovol")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'macrovol' has no attribute '{name}'")
+    return getattr(import_module(f"macrovol.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

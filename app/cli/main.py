@@ -1,0 +1,45 @@
+"""The `macrovol` command. Exit status: 0 done, 1 a run failed, 2 bad input."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import macrovol
+from macrovol.cli import data, store, study
+from macrovol.flows.errors import StudyError
+from macrovol.sources.errors import DataError
+from macrovol.storage.errors import StoreError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(study.app)
+app.add_typer(store.app)
+app.add_typer(data.app, name="data")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(macrovol.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def describe(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimate large Bayesian macro models in batches. Start with: macrovol demo"""
+
+
+def main() -> None:
+    try:
+        app(prog_name="macrovol")
+    except (StudyError, DataError, StoreError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,32 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+Study = Annotated[str, Argument(help="A study file, or a preset's name.", show_default=False)]
+Store = Annotated[
+    str | None,
+    Option(metavar="URL", help="A folder or s3://... Default: $MACROVOL_STORE, or results."),
+]
+Data = Annotated[
+    str | None,
+    Option(metavar="DIR", help="The archive of vintages. Default: $MACROVOL_DATA, or archive."),
+]
+Offline = Annotated[bool, Option("--offline", help="Download nothing.")]
+Vintage = Annotated[
+    str | None, Option(metavar="YYYY-MM", help="Use every unpinned source as it stood then.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A running Dask scheduler to sample on.")
+]
+Workers = Annotated[
+    int | None, Option(min=1, metavar="N", help="Local worker processes. Default: one a core.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting, or pin a swept one. Repeatable."),
+]
+Baseline = Annotated[
+    bool, Option("--baseline", help="Only the unswept settings, and no downstream stages.")
+]

@@ -1,0 +1,106 @@
+"""Progress of a study: bars on a terminal, and a line now and then in a log."""
+
+import threading
+import time
+from typing import Any, Self
+
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
+from rich.table import Column
+
+from macrovol.cli.terminal import console, duration, say
+from macrovol.flows.outcomes import Observer, Outcome
+from macrovol.flows.plan import StudyPlan
+from macrovol.flows.runs import RunPlan
+
+LOG_SECONDS = 30.0
+
+
+class ProgressDisplay(Observer):
+    """Work is counted in each run's forecast seconds, and time left at the pace seen so far."""
+
+    def __init__(self) -> None:
+        self.bars = Progress(
+            TextColumn("{task.description}", markup=False, table_column=Column(max_width=44)),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[left]}"),
+            console=console(stderr=True),
+            transient=True,
+            refresh_per_second=4,
+        )
+        self.live = self.bars.console.is_terminal
+        self.overall = self.bars.add_task("Reading the data", total=None, left="")
+        self.lock = threading.Lock()
+        self.runs: dict[str, RunPlan] = {}  # those that have not ended
+        self.shown: dict[str, TaskID] = {}
+        self.sweeps: dict[str, dict[int, int]] = {}
+        self.count = 0
+        self.total = self.done = self.inherited = 0.0
+        self.began = self.logged = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if self.live:
+            self.bars.start()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        if self.live:
+            self.bars.stop()
+
+    def _say(self, message: str, style: str | None = None) -> None:
+        self.bars.console.print(message, style=style, soft_wrap=True)
+
+    def planned(self, plan: StudyPlan) -> None:
+        self.runs, self.count = dict(plan.runs), len(plan.runs)
+        self.total = sum(run.estimate.seconds for run in self.runs.values())
+        for note in plan.notes:
+            self._say(f"Note: {note}", "yellow")
+
+    def waiting(self, what: str) -> None:
+        self.bars.update(self.overall, description=what)
+        self.began = time.monotonic()
+        if not self.live:
+            say(what)
+
+    def _credit(self, run: RunPlan, chain: int, sweeps: int) -> float:
+        seen, sweeps = self.sweeps.setdefault(run.id, {}), min(sweeps, run.sampler.sweeps)
+        gained = sweeps - seen.get(chain, 0)
+        work = gained * run.estimate.seconds / (run.sampler.chains * run.sampler.sweeps)
+        seen[chain] = sweeps
+        self.done += work
+        return work
+
+    def advanced(self, run_id: str, chain: int, sweeps: int) -> None:
+        with self.lock:
+            run = self.runs.get(run_id)
+            if run is None or chain >= run.sampler.chains:
+                return
+            resumed = chain not in self.sweeps.get(run_id, {})
+            self.inherited += self._credit(run, chain, sweeps) * resumed
+            if run_id not in self.shown:
+                total = run.sampler.chains * run.sampler.sweeps
+                self.shown[run_id] = self.bars.add_task(run.label, total=total, left="")
+            self.bars.update(self.shown[run_id], completed=sum(self.sweeps[run_id].values()))
+            self._refresh()
+
+    def ended(self, outcome: Outcome) -> None:
+        with self.lock:
+            run = self.runs.pop(outcome.id)
+            work = sum(self._credit(run, c, run.sampler.sweeps) for c in range(run.sampler.chains))
+            self.inherited += work * (outcome.action != "sampled")
+            del self.sweeps[run.id]
+            if run.id in self.shown:
+                self.bars.remove_task(self.shown.pop(run.id))
+            self._refresh()
+
+    def _refresh(self) -> None:
+        now, worked = time.monotonic(), self.done - self.inherited
+        left = f"{self.count - len(self.runs)} of {self.count} runs"
+        if worked > 0.01 * (self.total - self.inherited) and self.runs:
+            left += (
+                f", about {duration((self.total - self.done) * (now - self.began) / worked)} left"
+            )
+        self.bars.update(self.overall, total=self.total, completed=self.done, left=left)
+        if not self.live and now - self.logged > LOG_SECONDS:
+            say(f"{self.done / self.total:.0%}: {left}")
+            self.logged = now

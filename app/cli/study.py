@@ -1,0 +1,136 @@
+"""The commands that start from a study: demo, init, check and run."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from macrovol.cli import options
+from macrovol.locations import store_url
+
+if TYPE_CHECKING:
+    from macrovol.flows.plan import StudyPlan
+
+app = typer.Typer()
+
+
+def _plan(
+    study: str,
+    data: str | None,
+    offline: bool,
+    vintage: str | None,
+    overrides: list[str] | None,
+    baseline: bool,
+) -> "StudyPlan":
+    from macrovol.flows.study import parse_override
+    from macrovol.studies import make_plan
+
+    changes = dict(map(parse_override, overrides or ()))
+    return make_plan(study, data, offline, vintage, changes, baseline)
+
+
+@app.command()
+def demo(store: options.Store = None, workers: options.Workers = None) -> None:
+    """Estimate US uncertainty from the data that ships with macrovol."""
+    from macrovol.presets import presets
+
+    run(str(presets()["demo"]), store=store, offline=True, workers=workers)
+
+
+@app.command()
+def init(
+    preset: Annotated[str, typer.Argument(help="The preset to start from, such as demo.")],
+    file: Annotated[Path | None, typer.Argument(help="Default: PRESET.toml.")] = None,
+) -> None:
+    """Write a commented study file to edit."""
+    from macrovol.studies import copy_preset
+
+    for path in copy_preset(preset, file or Path(f"{preset}.toml")):
+        print(path)
+
+
+@app.command()
+def check(
+    study: options.Study,
+    store: options.Store = None,
+    data: options.Data = None,
+    offline: options.Offline = False,
+    vintage: options.Vintage = None,
+    workers: options.Workers = None,
+    overrides: options.Overrides = None,
+    baseline: options.Baseline = False,
+) -> None:
+    """Validate a study, load its data, list its runs, and estimate time and disk."""
+    from macrovol.cli.tables import SHORT_ID
+    from macrovol.cli.terminal import duration, print_table, say
+    from macrovol.flows.lifecycle import is_finished
+    from macrovol.storage.store import Store
+
+    plan, results = (
+        _plan(study, data, offline, vintage, overrides, baseline),
+        Store(store_url(store)),
+    )
+    for note in plan.notes:
+        say(f"Note: {note}", "yellow")
+    pending = [run for run in plan.runs.values() if not is_finished(results, run)]
+    rows = []
+    for planned in plan.runs.values():
+        periods, sampler = planned.data.indexes["time"].to_period(), planned.sampler
+        rows.append(
+            [
+                planned.id[:SHORT_ID],
+                planned.label,
+                "to run" if planned in pending else "stored",
+                f"{periods[0]} to {periods[-1]}",
+                str(planned.data.sizes["series"]),
+                f"{sampler.chains} x {sampler.sweeps}",
+            ]
+        )
+    print_table(["id", "run", "state", "sample", "series", "sweeps"], rows, text_columns=4)
+    cores = workers or os.cpu_count() or 1
+    longest = max((run.estimate.seconds / run.sampler.chains for run in pending), default=0)
+    seconds = max(longest, sum(run.estimate.seconds for run in pending) / cores)
+    megabytes = sum(run.estimate.disk_bytes for run in pending) / 1e6
+    print(
+        f"{len(pending)} of {len(plan.runs)} runs to do: roughly {duration(seconds)} of sampling "
+        f"on {cores} workers, and {megabytes:,.0f} MB."
+    )
+
+
+@app.command()
+def run(
+    study: options.Study,
+    store: options.Store = None,
+    data: options.Data = None,
+    offline: options.Offline = False,
+    vintage: options.Vintage = None,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    overrides: options.Overrides = None,
+    baseline: options.Baseline = False,
+) -> None:
+    """Run a study. Finished runs are reused, and unfinished ones resumed."""
+    from macrovol.cli.progress import ProgressDisplay
+    from macrovol.cli.tables import print_closing
+    from macrovol.cli.terminal import say
+    from macrovol.flows.execute import execute
+    from macrovol.storage.store import Store
+
+    try:
+        with ProgressDisplay() as display:
+            plan = _plan(study, data, offline, vintage, overrides, baseline)
+            result = execute(
+                plan,
+                Store(store_url(store)),
+                scheduler=scheduler,
+                workers=workers,
+                observer=display,
+            )
+    except KeyboardInterrupt:
+        say("Stopped. The draws so far are stored: run the same command again to resume.")
+        raise typer.Exit(130) from None
+    print_closing(result)
+    for name, url in result.files.items():
+        say(f"{name.capitalize()}: {url}")
+    raise typer.Exit(1 if result.failed else 0)

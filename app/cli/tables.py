@@ -1,0 +1,66 @@
+"""Tables of runs, and the verdict that closes a study."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from macrovol.cli.terminal import number, print_table, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from macrovol.flows.outcomes import StudyResult
+
+SHORT_ID = 8
+FIGURES = {
+    "rhat": ("R-hat", ".3f"),
+    "ess_bulk": ("ESS", ".0f"),
+    "inefficiency": ("ineff.", ".1f"),
+    "waic": ("WAIC", ".0f"),
+    "seconds": ("secs", ".0f"),
+}
+
+
+def verdict_of(row: Mapping[Any, Any]) -> str:
+    if row["status"] != "complete":
+        return str(row["status"])
+    return "converged" if row["converged"] else "NOT CONVERGED"
+
+
+def print_runs(runs: "pd.DataFrame", *columns: str) -> None:
+    """Each run's id, label, verdict and figures, after any further columns of the catalogue."""
+    figures = {key: form for key, form in FIGURES.items() if key in runs}
+    texts = runs[[*columns, "label"]].astype(object).fillna("")
+    print_table(
+        ["id", *columns, "run", "verdict", *(heading for heading, _ in figures.values())],
+        (
+            [row["id"][:SHORT_ID], *text, verdict_of(row)]
+            + [number(row[key], pattern) for key, (_, pattern) in figures.items()]
+            for row, text in zip(runs.to_dict("records"), texts.values, strict=True)
+        ),
+        text_columns=len(columns) + 3,
+    )
+
+
+def print_closing(result: "StudyResult") -> None:
+    """Second-stage VARs are many and exact, so only those that need attention get a row."""
+    runs = result.runs()
+    fine = runs["converged"].eq(True) & runs["status"].eq("complete")
+    quiet = fine & runs["stage"].eq("var")
+    print_runs(runs[~quiet])
+    if quiet.any():
+        print(f"and {quiet.sum()} second-stage VARs, which `macrovol runs` lists")
+
+    for outcome in result.outcomes:
+        if outcome.error:
+            say(f"Failed: {outcome.label}: {outcome.error}", "red")
+        elif verdict := result.store.run(outcome.id).attrs["convergence"]:
+            for problem in verdict["problems"]:
+                say(f"Not converged: {outcome.label}: {problem}", "red")
+            if verdict["cautions"] and verdict["converged"]:
+                say(f"Caution: {outcome.label}: {' '.join(verdict['cautions'])}", "yellow")
+    actions = [outcome.action for outcome in result.outcomes]
+    say(
+        f"{fine.sum()} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
+        f"{actions.count('reused')} reused, {actions.count('failed')} failed. "
+        f"Store: {result.store.url}"
+    )

@@ -1,0 +1,17 @@
+"""Open a store for reading."""
+
+from pathlib import Path
+
+from macrovol.locations import store_url
+from macrovol.storage.errors import StoreError
+from macrovol.storage.store import Store
+
+
+def open_store(url: str | Path | None = None) -> Store:
+    """Open a folder or an fsspec address. The default is $MACROVOL_STORE, or else "results"."""
+    store = Store(store_url(url))
+    if not {"runs", "studies"}.intersection(store.folder.names()):
+        raise StoreError(
+            f"There is no store at {store.url}. Name one with --store, or try: macrovol demo"
+        )
+    return store

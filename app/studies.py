@@ -1,0 +1,82 @@
+"""Find, plan and run a study."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from macrovol.flows.errors import StudyError
+from macrovol.flows.execute import execute
+from macrovol.flows.outcomes import StudyResult
+from macrovol.flows.plan import StudyPlan, plan_study
+from macrovol.flows.study import load_study
+from macrovol.flows.validation import suggest
+from macrovol.locations import archive_url, store_url
+from macrovol.presets import presets
+from macrovol.sources.archive import Archive
+from macrovol.storage.store import Store
+
+
+def find_study(study: str | Path) -> Path:
+    """A file, or else the preset of that name."""
+    if Path(study).is_file():
+        return Path(study)
+    if str(study) in presets():
+        return presets()[str(study)]
+    known = [*presets(), *map(str, Path(study).parent.glob("*.toml"))]
+    raise StudyError(f'"{study}" is neither a file nor a preset. {suggest(str(study), known)}')
+
+
+def copy_preset(name: str, target: Path) -> list[Path]:
+    """Write a preset and the data files that it names. Returns what was written."""
+    if name not in presets():
+        raise StudyError(f'"{name}" is not a preset. {suggest(name, presets())}')
+    if target.exists():
+        raise StudyError(f"{target} exists already. Give another file name.")
+    study = load_study(presets()[name])
+    copies = {target: presets()[name]} | {
+        target.parent / file: study.folder / file
+        for file in study.files()
+        if not (target.parent / file).exists()
+    }
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for destination, source in copies.items():
+            shutil.copyfile(source, destination)
+    except OSError as error:
+        raise StudyError(f"Cannot write {error.filename}: {error.strerror}.") from None
+    return list(copies)
+
+
+def make_plan(
+    study: str | Path,
+    data: str | Path | None,
+    offline: bool,
+    vintage: str | None,
+    overrides: Mapping[str, Any] | None,
+    baseline: bool,
+) -> StudyPlan:
+    loaded = load_study(find_study(study), overrides)
+    archive = Archive(archive_url(data), offline=offline)
+    return plan_study(loaded, archive, as_of=vintage, baseline_only=baseline)
+
+
+def run_study(
+    study: str | Path,
+    *,
+    store: str | Path | None = None,
+    data: str | Path | None = None,
+    offline: bool = False,
+    vintage: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    baseline: bool = False,
+) -> StudyResult:
+    """Run a study file or a preset through Prefect and Dask, as `macrovol run` does.
+
+    The arguments are that command's options; `overrides` is `--set`. Bad input raises before any
+    sampling. A run that fails does not: it is listed in the result's `failed`.
+    """
+    plan = make_plan(study, data, offline, vintage, overrides, baseline)
+    return execute(plan, Store(store_url(store)), scheduler=scheduler, workers=workers)

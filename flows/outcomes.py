@@ -1,0 +1,55 @@
+"""What became of a study's runs, and how to watch it happen."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from macrovol.flows.plan import StudyPlan
+from macrovol.storage.catalogue import catalogue
+from macrovol.storage.store import Store
+
+
+@dataclass(frozen=True)
+class Outcome:
+    id: str
+    label: str
+    action: Literal["sampled", "reused", "failed"]
+    error: str | None = None
+
+
+class Observer:
+    """Hears of a study's progress, from any thread. This one does nothing with it."""
+
+    def planned(self, plan: StudyPlan) -> None: ...
+
+    def waiting(self, what: str) -> None: ...
+
+    def advanced(self, run_id: str, chain: int, sweeps: int) -> None: ...
+
+    def ended(self, outcome: Outcome) -> None: ...
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """The runs of one execution of a study. `baseline` is an id, if the baseline was run."""
+
+    name: str
+    store: Store
+    outcomes: list[Outcome]
+    baseline: str | None
+    files: dict[str, str]  # the addresses of what was written for people to look at
+
+    @property
+    def failed(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.action == "failed"]
+
+    def runs(self) -> pd.DataFrame:
+        """The study's rows of the catalogue, in the study's order."""
+        table = catalogue({run.id: self.store.run_folder(run.id) for run in self.outcomes})
+        table = table.set_index("id").reindex([run.id for run in self.outcomes]).reset_index()
+        return table.assign(
+            study=self.name,
+            label=[run.label for run in self.outcomes],
+            status=["failed" if run.error else "complete" for run in self.outcomes],
+        )

@@ -1,0 +1,136 @@
+"""From a study to the list of its runs. All bad input is refused here, before any sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from macrovol.flows.comparisons import load_comparisons
+from macrovol.flows.errors import StudyError
+from macrovol.flows.runs import Estimate, RunPlan
+from macrovol.flows.second_stage import plan_vars
+from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
+from macrovol.flows.study import Study
+from macrovol.flows.validation import suggest
+from macrovol.models.protocol import ModelError, ModelSettings
+from macrovol.sources.archive import Archive
+from macrovol.sources.factors import choose_factors
+from macrovol.sources.panel import build_panel
+from macrovol.sources.settings import DataSettings
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    study: Study
+    runs: dict[str, RunPlan]  # by id, each after its parent
+    baseline: str | None  # its id, if it is among the runs
+    as_of: str | None
+    comparisons: dict[str, Any]
+    notes: list[str]
+
+
+class Panels:
+    """Builds each distinct panel of a study once."""
+
+    def __init__(self, archive: Archive, folder: Path, as_of: str | None) -> None:
+        self.archive, self.folder, self.as_of = archive, folder, as_of
+        self._built: dict[str, xr.Dataset] = {}
+
+    def __call__(self, settings: DataSettings, model: type[ModelSettings]) -> xr.Dataset:
+        defaults = {"standardize": model.standardize, "missing": model.missing}
+        unset = {key: value for key, value in defaults.items() if getattr(settings, key) is None}
+        settings = settings.model_copy(update=unset)
+        key = settings.model_dump_json()
+        if key not in self._built:
+            panel = build_panel(settings, self.archive, base=self.folder, as_of=self.as_of)
+            self._built[key] = panel
+        return self._built[key]
+
+
+def plan_model(
+    label: str, model: ModelSettings, sampler: SamplerSettings, data: xr.Dataset
+) -> list[RunPlan]:
+    """A model's run, after the runs that it depends on."""
+    model = model.resolve(data, choose_factors)
+    if model.independent:
+        sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})
+    before = []
+    if prerequisite := model.prerequisite():
+        plain = sampler.model_copy(update={"keep": ()})
+        plans = plan_model(f"{label}/prerequisite", prerequisite, plain, data)
+        before = [replace(plan, stage="prerequisite") for plan in plans]
+    built = model.build(data)
+    run = RunPlan(
+        label=label,
+        model=model,
+        sampler=sampler,
+        data=data,
+        estimate=Estimate.of(built, sampler),
+        parent=before[-1].reference if before else None,
+        notes=(*data.attrs.get("notes", ()), *built.notes),
+    )
+    return [*before, run]
+
+
+def _first_stage(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
+    data = panels(specification.data, type(specification.model))
+    try:
+        plans = plan_model(label, specification.model, specification.sampler, data)
+    except (ModelError, StudyError) as error:
+        raise StudyError(f'In the run "{label}": {error}') from None
+    settings = {"data": specification.data.model_dump(mode="json", exclude_defaults=True)}
+    return [replace(plan, settings=settings) for plan in plans]
+
+
+def _all_runs(study: Study, panels: Panels, baseline: list[RunPlan]) -> Iterator[RunPlan]:
+    stages = [
+        (specification, _first_stage(label, specification, panels))
+        for label, specification in study.specifications.items()
+    ]
+    on_grid = any(plans[-1].id == baseline[-1].id for _, plans in stages)
+    if not on_grid and study.baseline.var and BASELINE in study.baseline.var.runs:
+        stages.insert(0, (study.baseline, baseline))
+    for _, plans in stages:
+        yield from plans
+
+    labels = list(dict.fromkeys([BASELINE, "all", *study.specifications]))
+    for specification, (*_, run) in stages:
+        if var := specification.var:
+            for name in var.runs:
+                if name not in labels:
+                    raise StudyError(f'var.runs names "{name}". {suggest(name, labels)}')
+            aliases = {"all", run.label, BASELINE if run.id == baseline[-1].id else None}
+            if aliases.intersection(var.runs):
+                yield from plan_vars(var, specification.data, run, panels)
+
+
+def plan_study(
+    study: Study, archive: Archive, *, as_of: str | None = None, baseline_only: bool = False
+) -> StudyPlan:
+    """Specifications that come to the same run share it, at the largest size asked for."""
+    panels = Panels(archive, study.folder, as_of)
+    baseline = _first_stage(BASELINE, study.baseline, panels)
+    runs: dict[str, RunPlan] = {}
+    for run in baseline if baseline_only else _all_runs(study, panels, baseline):
+        first = runs.setdefault(run.id, run)
+        if first is not run:
+            sizes = {
+                key: max(getattr(first.sampler, key), getattr(run.sampler, key))
+                for key in ("chains", "draws")
+            }
+            notes = first.notes
+            if run.stage == "model":
+                notes += (f'"{run.label}" is the same run as "{first.label}".',)
+            sampler = first.sampler.model_copy(update=sizes)
+            runs[run.id] = replace(first, sampler=sampler, notes=notes)
+    comparisons, remarks = load_comparisons(study, archive)
+    return StudyPlan(
+        study=study,
+        runs=runs,
+        baseline=baseline[-1].id if baseline[-1].id in runs else None,
+        as_of=as_of,
+        comparisons=comparisons,
+        notes=[*dict.fromkeys(note for run in runs.values() for note in run.notes), *remarks],
+    )

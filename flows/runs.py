@@ -1,0 +1,95 @@
+"""One planned run: what it estimates, how it is stored, and what it will cost."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from macrovol.flows.errors import StudyError
+from macrovol.flows.identity import data_hash, run_id
+from macrovol.flows.settings import SamplerSettings
+from macrovol.flows.validation import suggest
+from macrovol.models.protocol import Model, ModelSettings, Output
+from macrovol.storage.layout import Variable
+
+ACCEPTANCE = "sample_stats/acceptance_rate"
+
+
+def kept_outputs(model: Model, sampler: SamplerSettings) -> dict[str, Output]:
+    """The model's outputs, with the study's wish for more draws applied."""
+    for name in sampler.keep:
+        if name not in model.outputs:
+            raise StudyError(f'sampler.keep names "{name}". {suggest(name, model.outputs)}')
+    return {
+        name: replace(output, kept="draws") if name in sampler.keep else output
+        for name, output in model.outputs.items()
+    }
+
+
+def shape_of(model: Model, output: Output) -> tuple[int, ...]:
+    return tuple(len(model.coords[dim]) for dim in output.dims)
+
+
+def stored_variables(model: Model, sampler: SamplerSettings) -> dict[str, Variable]:
+    """The arrays of draws, by path."""
+    variables = {
+        f"{output.group}/{name}": Variable(output.dims, shape_of(model, output), output.meaning)
+        for name, output in kept_outputs(model, sampler).items()
+        if output.kept == "draws"
+    }
+    if steps := len(model.metropolis_steps):
+        variables[ACCEPTANCE] = Variable(("step",), (steps,), "the mean since the draw before")
+    return variables
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A rough forecast, for ordering runs and for telling users what to expect."""
+
+    seconds: float  # of one core, for all chains
+    disk_bytes: int
+
+    @classmethod
+    def of(cls, model: Model, sampler: SamplerSettings) -> "Estimate":
+        kept = sum(math.prod(v.shape) for v in stored_variables(model, sampler).values())
+        every = sum(math.prod(shape_of(model, output)) for output in model.outputs.values())
+        checkpoint = 8 * 3 * every
+        return cls(
+            seconds=sampler.chains * sampler.sweeps * model.sweep_seconds,
+            disk_bytes=sampler.chains * (4 * kept * sampler.draws + checkpoint),
+        )
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The part of a stored run that another run reads."""
+
+    id: str
+    chains: int
+    draws: int
+
+
+@dataclass(frozen=True, eq=False)
+class RunPlan:
+    """`data` lacks what the model takes from its parent, which may not have run yet."""
+
+    label: str
+    model: ModelSettings
+    sampler: SamplerSettings
+    data: xr.Dataset
+    estimate: Estimate
+    stage: str = "model"  # or "prerequisite" or "var"
+    parent: Reference | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # further sections, for the record
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def id(self) -> str:
+        parent = vars(self.parent) if self.parent else None
+        return run_id(self.model, self.sampler, data_hash(self.data), parent)
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.id, self.sampler.chains, self.sampler.draws)

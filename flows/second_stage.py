@@ -1,0 +1,116 @@
+"""The VARs that follow an uncertainty model: one run for each size, sample, shock and method."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from macrovol.flows.errors import StudyError
+from macrovol.flows.runs import Estimate, RunPlan
+from macrovol.flows.settings import Sample, SamplerSettings, VarSettings
+from macrovol.flows.validation import suggest
+from macrovol.models.bvar.settings import SecondStageSettings, uncertainty_name
+from macrovol.models.protocol import ModelError, ModelSettings
+from macrovol.sources.periods import parse_period
+from macrovol.sources.settings import DataSettings
+
+CHAINS = 2
+
+
+def _components(var: VarSettings, parent: RunPlan) -> list[str]:
+    model = parent.model.build(parent.data)
+    if "log_uncertainty" not in model.outputs:
+        raise StudyError(
+            f'[var] needs a model of uncertainty, but the run "{parent.label}" is of kind '
+            f'"{parent.model.kind}". Remove [var], or change var.runs.'
+        )
+    components = [str(name) for name in model.coords["component"]]
+    for shock in var.shocks:
+        if shock not in components:
+            raise StudyError(f'var.shocks names "{shock}". {suggest(shock, components)}')
+    return components
+
+
+def _data_settings(var: VarSettings, first_stage: DataSettings, parent: RunPlan) -> DataSettings:
+    frequency = parent.data.attrs["frequency"]
+    if var.data.frequency not in (None, frequency):
+        raise StudyError(f"var.data.frequency must be that of the first stage, {frequency}.")
+    periods = parent.data.indexes["time"].to_period()
+    inherited = {
+        "frequency": frequency,
+        "start": var.data.start or str(periods[0]),
+        "end": var.data.end or str(periods[-1]),
+        "vintages": first_stage.vintages | var.data.vintages,
+    }
+    return var.data.model_copy(update=inherited)
+
+
+def _subset(data: xr.Dataset, size: str, names: tuple[str, ...], sample: Sample) -> xr.Dataset:
+    available = list(data["series"].values)
+    for name in names:
+        if name not in available:
+            raise StudyError(f'var.sizes.{size} names "{name}". {suggest(name, available)}')
+        if names.count(name) > 1:
+            raise StudyError(f'var.sizes.{size} names "{name}" twice. Remove one.')
+    start = parse_period(sample.start).start_time if sample.start else None
+    end = parse_period(sample.end).end_time if sample.end else None
+    return data[["y"]].sel(series=list(names or available), time=slice(start, end))
+
+
+def _rehearse(model: SecondStageSettings, data: xr.Dataset, sampler: SamplerSettings) -> Estimate:
+    """Build the VAR on noise in place of uncertainty, to find bad input before the first stage."""
+    noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], len(model.components)))
+    stand_in = xr.Dataset(
+        {"log_uncertainty": (("chain", "draw", "time", "component"), noise)},
+        {"time": data["time"], "component": list(model.components)},
+    )
+    return Estimate.of(model.build(model.derive(data, stand_in)), sampler)
+
+
+def plan_vars(
+    var: VarSettings,
+    first_stage: DataSettings,
+    parent: RunPlan,
+    panels: Callable[[DataSettings, type[ModelSettings]], xr.Dataset],
+) -> Iterator[RunPlan]:
+    components = _components(var, parent)
+    settings = _data_settings(var, first_stage, parent)
+    panel = panels(settings, SecondStageSettings)
+    panel = panel.sel(time=panel["time"].isin(parent.data["time"]))
+    sampler = SamplerSettings(
+        chains=CHAINS, warmup=0, draws=var.draws, thin=1, seed=parent.sampler.seed
+    )
+    for (size, names), (span, sample), shock, method in itertools.product(
+        (var.sizes or {"all": ()}).items(),
+        (var.samples or {"whole": Sample()}).items(),
+        var.shocks or components,
+        var.uncertainty,
+    ):
+        label = f"{parent.label}/var/{size}/{span}/{shock}/{method}"
+        data = _subset(panel, size, names, sample)
+        model = SecondStageSettings(
+            **var.model_dump(include={"lags", "tightness", "own_lag", "horizon"}),
+            shocks=(uncertainty_name(shock),),
+            # The first component is the widest, and is always ordered before another.
+            components=tuple(dict.fromkeys([components[0], shock])),
+            uncertainty=method,
+        )
+        try:
+            estimate = _rehearse(model, data, sampler)
+        except ModelError as error:
+            raise StudyError(f'In the VAR "{label}": {error}') from None
+        yield RunPlan(
+            label=label,
+            model=model,
+            sampler=sampler,
+            data=data,
+            estimate=estimate,
+            stage="var",
+            parent=parent.reference,
+            settings={
+                "data": settings.model_dump(mode="json", exclude_defaults=True),
+                "var": {"size": size, "sample": span, "shock": shock, "uncertainty": method},
+            },
+            notes=tuple(panel.attrs["notes"]),
+        )

@@ -1,0 +1,79 @@
+"""The sections of a study file. `[data]` belongs to the sources, and `[model]` to each model."""
+
+import copy
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SerializeAsAny
+
+from macrovol.models.bvar.settings import BvarSettings
+from macrovol.models.protocol import ModelSettings
+from macrovol.sources.settings import DataSettings, PeriodText, SeriesSettings
+
+BASELINE = "baseline"
+
+
+def _as_in_bvar(name: str) -> Any:
+    return copy.copy(BvarSettings.model_fields[name])
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class SamplerSettings(Section):
+    chains: int = Field(4, ge=1, le=1000, description="Independent chains a run.")
+    warmup: int = Field(1000, ge=0, description="Sweeps that a chain discards first.")
+    draws: int = Field(1000, ge=1, le=10**7, description="Draws that each chain keeps.")
+    thin: int = Field(8, ge=1, description="Sweeps for each kept draw.")
+    seed: int = Field(1, ge=0, description="With the model and the chain, it fixes every draw.")
+    keep: tuple[str, ...] = Field(
+        (), description="Outputs to keep every draw of, where the default is their moments."
+    )
+    checkpoint_seconds: float = Field(30.0, gt=0, description="The most work that a kill loses.")
+
+    @property
+    def sweeps(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+
+class Sample(Section):
+    start: PeriodText | None = Field(None, description="The first row used, initial lags included.")
+    end: PeriodText | None = Field(None, description="The last row used.")
+
+
+class VarSettings(Section):
+    data: DataSettings = Field(
+        description="The variables that come before uncertainty, in their Cholesky order. The "
+        "frequency, the sample and the pinned vintages default to those of the first stage."
+    )
+    runs: tuple[str, ...] = Field(
+        (BASELINE,), min_length=1, description='The labels of the first stages, or "all".'
+    )
+    sizes: dict[str, tuple[str, ...]] = Field(
+        {}, description="Named lists of variables, one VAR each. All variables if empty."
+    )
+    samples: dict[str, Sample] = Field({}, description="Named samples. The whole if empty.")
+    shocks: tuple[str, ...] = Field((), description="Components of uncertainty. All if empty.")
+    uncertainty: tuple[Literal["median", "draws"], ...] = Field(
+        ("median",),
+        min_length=1,
+        description="Plug in the posterior median, or fit one VAR to each draw.",
+    )
+    lags: int = _as_in_bvar("lags")
+    tightness: float = _as_in_bvar("tightness")
+    own_lag: float = _as_in_bvar("own_lag")
+    horizon: int = _as_in_bvar("horizon")
+    draws: int = Field(1000, ge=1, description="Independent draws in each of two chains.")
+
+
+class Comparisons(Section):
+    compare: list[SeriesSettings] = Field([], description="Outside series to correlate with.")
+
+
+class Specification(Section):
+    """One point of a sweep: a study file without its name, its grid and its variants."""
+
+    data: DataSettings
+    model: SerializeAsAny[ModelSettings]
+    sampler: SamplerSettings = SamplerSettings()
+    var: VarSettings | None = None

@@ -1,0 +1,38 @@
+"""What runs on Dask workers. Tasks need the store and nothing else: no input file, no Prefect."""
+
+import numpy as np
+from distributed import get_worker
+
+from macrovol.flows.driver import run_chain
+from macrovol.flows.runs import RunPlan
+from macrovol.flows.settings import SamplerSettings
+from macrovol.models.protocol import ModelSettings
+from macrovol.storage.store import Store
+
+
+def compile_kernels(plan: RunPlan) -> None:
+    """Run one sweep, so that one worker compiles and the rest load its cache."""
+    model, rng = plan.model.build(plan.data), np.random.default_rng(0)
+    state = model.start(rng)
+    model.advance(rng, state, True)
+    model.record(state)
+
+
+def sample_chain(
+    store: Store,
+    run_id: str,
+    chain: int,
+    model: ModelSettings,
+    sampler: SamplerSettings,
+    topic: str,
+) -> bool:
+    """Run a chain, publish its progress, and stop at a checkpoint once nobody waits for it."""
+    worker = get_worker()
+    key = worker.get_current_task()
+
+    def report(sweeps: int) -> bool:
+        worker.log_event(topic, (run_id, chain, sweeps))
+        task = worker.state.tasks.get(key)
+        return task is not None and task.state != "cancelled"
+
+    return run_chain(store, run_id, chain, model, sampler, report)

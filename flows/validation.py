@@ -1,0 +1,83 @@
+"""Validate settings, and turn pydantic's errors into ones that name the key and the remedy."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from macrovol.flows.errors import StudyError
+from macrovol.flows.settings import Specification
+from macrovol.models.protocol import ModelSettings
+from macrovol.models.registry import KINDS
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, or with all of them if none is near."""
+    choices = list(choices)
+    by_lower = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(name.lower(), by_lower, n=1):
+        return f'Did you mean "{by_lower[close[0]]}"?'
+    return f"Choose from: {', '.join(choices)}."
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections(argument)
+
+
+def _unknown_key(section: type[BaseModel], path: tuple[str | int, ...], prefix: str) -> str:
+    for step in path[:-1]:
+        if field := section.model_fields.get(str(step)):
+            section = next(_sections(field.annotation), section)
+    key = str(path[-1])
+    # TOML files a key under the last heading above it, so a right key in a wrong place is common.
+    for name in ("sampler", "data"):
+        (home,) = _sections(Specification.model_fields[name].annotation)
+        if key in home.model_fields and len(path) + bool(prefix) == 2:
+            return f"is not a setting. It belongs under [{name}]."
+    if any(key in kind.model_fields for kind in KINDS.values()) and not prefix:
+        return "is not a setting. It belongs under [model]."
+    return f"is not a setting. {suggest(key, section.model_fields)}"
+
+
+def validate(section: type[Settings], table: Mapping[str, Any], prefix: str = "") -> Settings:
+    try:
+        return section.model_validate(table)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors():
+            key = prefix + ".".join(map(str, problem["loc"]))
+            if problem["type"] == "extra_forbidden":
+                lines.append(f'"{key}" {_unknown_key(section, problem["loc"], prefix)}')
+            elif problem["type"] == "missing":
+                lines.append(f'"{key}" is missing. Add it.')
+            else:
+                message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+                if problem["type"] == "tuple_type":
+                    message = "Give a list, in square brackets"
+                given = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r}"
+                lines.append(f'"{key.rstrip(".")}"{given}: {message}.')
+        raise StudyError("\n".join(lines)) from None
+
+
+def settings_class(kind: Any) -> type[ModelSettings]:
+    if kind is None:
+        raise StudyError(f'"model.kind" is missing. Choose from: {", ".join(KINDS)}.')
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise StudyError(f'"model.kind" is {kind!r}. {suggest(str(kind), KINDS)}')
+    return KINDS[kind]
+
+
+def validate_model(table: Any) -> ModelSettings:
+    if not isinstance(table, Mapping):
+        raise StudyError('The study needs a [model] section, such as: [model] kind = "hcsv"')
+    return validate(settings_class(table.get("kind")), table, "model.")
+
+
+def validate_specification(table: Mapping[str, Any]) -> Specification:
+    return validate(Specification, {**table, "model": validate_model(table.get("model"))})
