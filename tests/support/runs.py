@@ -1,0 +1,102 @@
+"""Small studies, and a way to run them with no server."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from macrovol.flows import lifecycle
+from macrovol.flows.driver import run_chain
+from macrovol.flows.execute import execute
+from macrovol.studies import make_plan
+
+STUDY = """\
+name = "{name}"
+
+[data]
+file = "growth.csv"
+groups = "sectors.csv"
+controls = "factors.csv"
+
+[model]
+kind = "hcsv"
+factors = 1
+
+[sampler]
+chains = 2
+warmup = 40
+draws = 60
+thin = 1
+"""
+
+VAR = """
+[var]
+lags = 1
+horizon = 4
+draws = 30
+
+[var.data]
+file = "macro.csv"
+"""
+
+
+def panel(periods=48, series=8, groups=2, controls=1, seed=0):
+    """Simulated data with one latent factor and a common cycle in volatility."""
+    rng = np.random.default_rng(seed)
+    z, factor = rng.normal(size=(periods, controls)), rng.normal(size=(periods, 1))
+    scale = np.exp(0.6 * np.sin(np.arange(periods) / 5))[:, None]
+    y = z @ rng.normal(0, 0.5, (controls, series)) + factor * rng.uniform(0.4, 0.9, series)
+    data = xr.Dataset(
+        {"y": (("time", "series"), y + 0.6 * scale * rng.normal(size=y.shape))},
+        {
+            "time": pd.date_range("1990-01-01", periods=periods, freq="QS"),
+            "series": [f"s{n}" for n in range(series)],
+        },
+    )
+    if groups:
+        names = ["goods", "services", *(f"sector{g}" for g in range(2, groups))]
+        data["group"] = ("series", [names[n * groups // series] for n in range(series)])
+    if controls:
+        data["controls"] = (("time", "control"), z)
+        data.coords["control"] = [f"z{c}" for c in range(controls)]
+    return data
+
+
+def write_study(folder, extra="", name="small", **size):
+    """Write a study file, with `extra` appended, and its input files. Returns its path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    data = panel(**size)
+    data["y"].to_pandas().to_csv(folder / "growth.csv")
+    data["controls"].to_pandas().to_csv(folder / "factors.csv")
+    data["group"].to_series().to_csv(folder / "sectors.csv")
+    steps = np.random.default_rng(1).normal(size=(data.sizes["time"], 2))
+    macro = pd.DataFrame(100 + steps.cumsum(axis=0), data.indexes["time"], ["output", "prices"])
+    macro.to_csv(folder / "macro.csv")
+    path = folder / f"{name}.toml"
+    path.write_text(STUDY.format(name=name) + extra)
+    return path
+
+
+def plan_of(path, overrides=None, data=None, vintage=None, baseline=False):
+    return make_plan(path, data or "no-archive", True, vintage, overrides, baseline)
+
+
+def sample_in_process(store, run, study="small", as_of=None):
+    sampler = lifecycle.declare_run(store, run, study, as_of)
+    for chain in range(sampler.chains):
+        assert run_chain(store, run.id, chain, run.model, sampler)
+    assert lifecycle.finish_run(store, run.id, run.model, sampler)
+    return store.run(run.id)
+
+
+def run_in_process(plan, store):
+    """Do what `macrovol run` does, with the chains run here, one after another."""
+    for run in plan.runs.values():
+        if not lifecycle.is_finished(store, run):
+            sample_in_process(store, run, plan.study.name, plan.as_of)
+    return execute(plan, store)
+
+
+def assert_same_draws(run, other):
+    """Bit for bit, in the draws and in the moments."""
+    for group in ("posterior", "sample_stats", "moments"):
+        xr.testing.assert_identical(run.group(group).load(), other.group(group).load())
