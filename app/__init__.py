@@ -8,18 +8,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from macrovol.derivation import derive
+    from macrovol.fitting import fit
     from macrovol.flows.errors import StudyError
     from macrovol.sources.errors import DataError
-    from macrovol.storage.errors import StoreError
+    from macrovol.storage.errors import ConvergenceWarning, PartialRunWarning, StoreError
     from macrovol.stores import open_store
     from macrovol.studies import run_study
 
-__all__ = ["DataError", "StoreError", "StudyError", "open_store", "run_study"]
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "PartialRunWarning",
+    "StoreError",
+    "StudyError",
+    "derive",
+    "fit",
+    "open_store",
+    "run_study",
+]
 
 _HOMES = {
+    "ConvergenceWarning": "storage.errors",
     "DataError": "sources.errors",
+    "PartialRunWarning": "storage.errors",
     "StoreError": "storage.errors",
     "StudyError": "flows.errors",
+    "derive": "derivation",
+    "fit": "fitting",
     "open_store": "stores",
     "run_study": "studies",
 }

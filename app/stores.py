@@ -8,7 +8,11 @@ from macrovol.storage.store import Store
 
 
 def open_store(url: str | Path | None = None) -> Store:
-    """Open a folder or an fsspec address. The default is $MACROVOL_STORE, or else "results"."""
+    """Open a folder or an fsspec address. The default is $MACROVOL_STORE, or else "results".
+
+    `store.runs()` is the catalogue, `store[RUN]` one run, and `store.collect(...)` one variable
+    across runs; `store.studies()` and `store.study(NAME)` give the studies and their records.
+    """
     store = Store(store_url(url))
     if not {"runs", "studies"}.intersection(store.folder.names()):
         raise StoreError(

@@ -2,21 +2,52 @@
 
 from typing import Any
 
-from macrovol.storage.run import COMPLETE
+from macrovol.storage.files import Folder
+from macrovol.storage.maintenance import dependants
 from macrovol.storage.store import Store
 
+REPORT, CHART = "report.html", "uncertainty.png"
 
-def write_outputs(store: Store, record: dict[str, Any]) -> dict[str, str]:
-    """Chart the uncertainty of the baseline, or else of the first run with any. Gives addresses."""
-    from macrovol.analysis.charts import uncertainty_chart
 
-    for entry in sorted(record["runs"], key=lambda entry: entry["id"] != record["baseline"]):
-        attrs = store.writer(entry["id"]).attributes()
-        if attrs and attrs["status"] == COMPLETE and "posterior/log_uncertainty" in attrs["arrays"]:
-            folder, title = (
-                store.study_folder(record["name"]),
-                f"{record['name']}: {entry['label']}",
-            )
-            folder.write("uncertainty.png", uncertainty_chart(store.run(entry["id"]), title))
-            return {"chart": f"{folder.url}/uncertainty.png"}
-    return {}
+def write_outputs(
+    store: Store, record: dict[str, Any], folder: Folder | None = None
+) -> dict[str, str]:
+    """Write a record's report and leading chart, by default in its study's folder.
+
+    Returns their addresses, by kind.
+    """
+    from macrovol.analysis.report.page import Report
+    from macrovol.analysis.report.subject import Subject
+
+    folder = folder or store.study_folder(record["name"])
+    report, addresses = Report(Subject(store, record)), {}
+    for kind, name, content in (
+        ("chart", CHART, report.cover()),
+        ("report", REPORT, report.html()),
+    ):
+        if content:
+            folder.write(name, content)
+            addresses[kind] = f"{folder.url}/{name}"
+    return addresses
+
+
+def record_of_run(store: Store, run_id: str) -> dict[str, Any]:
+    """A record like a study's, of one run and the runs that read it."""
+    attrs, table = store.run(run_id).attrs, store.runs()
+    rows = table.set_index("id").loc[[run_id, *dependants(table, [run_id])]]
+    study = next(reversed(attrs["studies"]), None)
+    own = store.study(study) if study in store.studies() else {}
+    order = {entry["id"]: at for at, entry in enumerate(own.get("runs", ()))}
+    first, *others = (
+        {"id": each, "label": label, "stage": stage}
+        for each, label, stage in rows[["label", "stage"]].fillna("run").itertuples()
+    )
+    return {
+        "name": f"{study}/{first['label']}" if study else run_id,
+        "started": attrs["created"],
+        "as_of": None,
+        "baseline": None,
+        "runs": [first, *sorted(others, key=lambda entry: order.get(entry["id"], len(order)))],
+        "comparisons": own.get("comparisons", {}),
+        "notes": attrs["notes"],
+    }

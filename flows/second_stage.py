@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -46,19 +47,28 @@ def _data_settings(var: VarSettings, first_stage: DataSettings, parent: RunPlan)
     return var.data.model_copy(update=inherited)
 
 
-def _subset(data: xr.Dataset, size: str, names: tuple[str, ...], sample: Sample) -> xr.Dataset:
+def subset(data: xr.Dataset, key: str, names: tuple[str, ...], sample: Sample) -> xr.Dataset:
+    """The named variables over a sample. `key` is the setting that names them, for messages."""
     available = list(data["series"].values)
     for name in names:
         if name not in available:
-            raise StudyError(f'var.sizes.{size} names "{name}". {suggest(name, available)}')
+            raise StudyError(f'{key} names "{name}". {suggest(name, available)}')
         if names.count(name) > 1:
-            raise StudyError(f'var.sizes.{size} names "{name}" twice. Remove one.')
+            raise StudyError(f'{key} names "{name}" twice. Remove one.')
     start = parse_period(sample.start).start_time if sample.start else None
     end = parse_period(sample.end).end_time if sample.end else None
     return data[["y"]].sel(series=list(names or available), time=slice(start, end))
 
 
-def _rehearse(model: SecondStageSettings, data: xr.Dataset, sampler: SamplerSettings) -> Estimate:
+def shock_settings(components: list[str], shock: str) -> dict[str, Any]:
+    """The first component is the widest, and is always ordered before another."""
+    return {
+        "shocks": (uncertainty_name(shock),),
+        "components": tuple(dict.fromkeys([components[0], shock])),
+    }
+
+
+def rehearse(model: SecondStageSettings, data: xr.Dataset, sampler: SamplerSettings) -> Estimate:
     """Build the VAR on noise in place of uncertainty, to find bad input before the first stage."""
     noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], len(model.components)))
     stand_in = xr.Dataset(
@@ -88,16 +98,14 @@ def plan_vars(
         var.uncertainty,
     ):
         label = f"{parent.label}/var/{size}/{span}/{shock}/{method}"
-        data = _subset(panel, size, names, sample)
+        data = subset(panel, f"var.sizes.{size}", names, sample)
         model = SecondStageSettings(
             **var.model_dump(include={"lags", "tightness", "own_lag", "horizon"}),
-            shocks=(uncertainty_name(shock),),
-            # The first component is the widest, and is always ordered before another.
-            components=tuple(dict.fromkeys([components[0], shock])),
+            **shock_settings(components, shock),
             uncertainty=method,
         )
         try:
-            estimate = _rehearse(model, data, sampler)
+            estimate = rehearse(model, data, sampler)
         except ModelError as error:
             raise StudyError(f'In the VAR "{label}": {error}') from None
         yield RunPlan(

@@ -1,11 +1,12 @@
 """The table of runs. It is derived from their root attributes, so there is no index to corrupt."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pandas as pd
 
-from macrovol.storage.errors import DamagedRun
+from macrovol.storage.errors import DamagedRun, StoreError, nearest
 from macrovol.storage.files import Folder
 from macrovol.storage.run import read_metadata
 
@@ -13,11 +14,13 @@ COLUMNS = [
     *("id", "study", "label", "kind", "stage", "parent", "vintage", "status", "converged"),
     *("rhat", "ess_bulk", "ess_tail", "inefficiency", "chains", "draws", "seconds", "created"),
 ]
+DAMAGED = "damaged"
+READERS = 32  # an object store answers slowly, but many requests at once
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as one, with dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             flat |= flatten(value, f"{prefix}{key}.")
@@ -26,9 +29,10 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def describe(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's row. A run that several studies share is listed under the last to run it."""
-    study, label = [(None, None), *attrs.get("studies", {}).items()][-1]
+def describe(attrs: Mapping[str, Any], study: str | None = None) -> dict[str, Any]:
+    """A run's row. A shared run is listed under `study`, or else under the last to run it."""
+    studies = attrs.get("studies", {})
+    study = study if study in studies else next(reversed(studies), None)
     verdict = attrs["convergence"] or {}
     settings = {
         key: value
@@ -37,21 +41,43 @@ def describe(attrs: Mapping[str, Any]) -> dict[str, Any]:
     }
     return (
         {column: verdict.get(column, attrs.get(column)) for column in COLUMNS}
-        | {"study": study, "label": label, "kind": settings["model.kind"]}
+        | {"study": study, "label": studies.get(study), "kind": settings["model.kind"]}
         | {"parent": (attrs["parent"] or {}).get("id")}
         | attrs["scores"]
         | settings
     )
 
 
-def catalogue(folders: Mapping[str, Folder]) -> pd.DataFrame:
-    rows = []
-    for run_id, folder in folders.items():
+def catalogue(folders: Mapping[str, Folder], study: str | None = None) -> pd.DataFrame:
+    def row(run_id: str) -> dict[str, Any] | None:
         try:
-            if metadata := read_metadata(folder):  # a run that is being created has none yet
-                rows.append(describe(metadata["attributes"]))
-        except DamagedRun:
-            rows.append({"id": run_id, "status": "damaged"})
-    table = pd.DataFrame(rows)
+            metadata = read_metadata(folders[run_id])  # a run that is being created has none yet
+            return None if metadata is None else describe(metadata["attributes"], study)
+        except (DamagedRun, KeyError):
+            return {"id": run_id, "status": DAMAGED}
+
+    local = all(folder.is_local for folder in folders.values())
+    with ThreadPoolExecutor(READERS) as pool:
+        table = pd.DataFrame(filter(None, map(row, folders) if local else pool.map(row, folders)))
     table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
     return table.sort_values(["created", "id"], ignore_index=True)
+
+
+def _spelling(value: Any) -> str:
+    """One text for the ways to write a value: 4, 4.0 and "4"; True and "true"."""
+    try:
+        return repr(float(str(value)))
+    except ValueError:
+        return str(value).lower()
+
+
+def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows that have, in each named column, the value or one of a list of values."""
+    for key, wanted in flatten(where).items():
+        if key not in table:
+            raise StoreError(
+                f'The catalogue has no column "{key}". Nearest: {nearest(key, table.columns)}.'
+            )
+        values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+        table = table[table[key].map(_spelling).isin(list(map(_spelling, values)))]
+    return table

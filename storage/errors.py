@@ -16,6 +16,10 @@ class PartialRunWarning(UserWarning):
     """The run is unfinished, and only its finished draws are shown."""
 
 
+class ConvergenceWarning(UserWarning):
+    """The run did not converge, so what is computed from its draws may be wrong."""
+
+
 def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
     """The valid names most like a wrong one, as text for a message."""
     close = difflib.get_close_matches(name, sorted(choices), n=count, cutoff=0)

@@ -2,17 +2,24 @@
 
 import json
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from macrovol.storage import chunks
-from macrovol.storage.errors import DamagedRun, PartialRunWarning, StoreError, nearest
+from macrovol.storage import chunks, selection, summaries
+from macrovol.storage.errors import (
+    ConvergenceWarning,
+    DamagedRun,
+    PartialRunWarning,
+    StoreError,
+    nearest,
+)
 from macrovol.storage.files import Folder
 from macrovol.storage.layout import FORMAT_VERSION, MARKER, METADATA, StoredArray
+from macrovol.storage.volatility import volatility, volatility_name
 
 COMPLETE, PARTIAL, FAILED = "complete", "partial", "failed"
 DRAW_GROUPS = ("posterior", "sample_stats")
@@ -99,8 +106,8 @@ class Run:
 
     def damage(self, groups: Collection[str] | None = None) -> list[str]:
         """The files that are missing or damaged, found by reading all that the run should have."""
-        summaries = self.attrs["summaries"] if self.status == COMPLETE else ()
-        groups = groups or (*DRAW_GROUPS, *DATA_GROUPS, *summaries)
+        closing = self.attrs["summaries"] if self.status == COMPLETE else ()
+        groups = groups or (*DRAW_GROUPS, *DATA_GROUPS, *closing)
         found = [f"{group}/{METADATA}" for group in groups if not _parses(self._folder, group)]
         paths = {
             f"{group}/{name}"
@@ -138,10 +145,102 @@ class Run:
         whole = len(started) == self.attrs["chains"]
         return dataset.isel(chain=slice(len(started)) if whole else started, draw=slice(draws))
 
+    @cached_property
+    def _paths(self) -> dict[str, str]:
+        """Where each name that `select` takes is stored. Draws have first claim on a bare name."""
+        paths = list(self.attrs["arrays"])
+        for group in sorted(set(self.groups) - set(DRAW_GROUPS), key="diagnostics".__eq__):
+            paths += sorted(f"{group}/{name}" for name in open_group(self._folder, group).data_vars)
+        return _by_name(paths)
+
+    @property
+    def drawn(self) -> list[str]:
+        """The variables that have draws."""
+        return list(_by_name(self.attrs["arrays"]))
+
+    @property
+    def variables(self) -> list[str]:
+        """The names that `select` takes."""
+        return list(self._paths)
+
+    def select(self, variable: str, /, **labels: Any) -> xr.DataArray:
+        """A variable, lazily, at some labels: select("uncertainty", time="2008Q1:2009Q4").
+
+        Each dimension takes a label, a list, or a range that includes both its ends.
+        """
+        return selection.select(self._variable(variable), labels)
+
+    def summary(
+        self, variable: str, /, quantiles: Sequence[float] = summaries.QUANTILES, **labels: Any
+    ) -> xr.Dataset:
+        """The mean, standard deviation and quantiles over all chains, in bounded memory."""
+        return summaries.summarize(self.select(variable, **labels), quantiles)
+
+    def probability(
+        self,
+        variable: str,
+        /,
+        above: selection.Bound = None,
+        below: selection.Bound = None,
+        **labels: Any,
+    ) -> xr.DataArray:
+        """The share of draws above and below bounds: numbers, or the variable at other labels.
+
+        probability("uncertainty", component="durables", time="2009Q1", above={"time": "1982Q2"})
+        """
+        whole = self._variable(variable)
+        lower, upper = (selection.bound(whole, labels, limit) for limit in (above, below))
+        return summaries.probability(selection.select(whole, labels), lower, upper)
+
+    def _variable(self, name: str) -> xr.DataArray:
+        path = _by_name(self.attrs["arrays"]).get(name) or self._paths.get(name)
+        if path is None and name in self._paths.values():
+            path = name
+        if path is None:
+            if f"{name}_mean" in self._paths:
+                raise StoreError(
+                    f'Run {self.id} keeps no draws of "{name}". Ask for {name}_mean or {name}_sd, '
+                    f'or run the study with sampler.keep = ["{name}"].'
+                )
+            raise StoreError(
+                f'Run {self.id} has no variable "{name}". Nearest: {nearest(name, self._paths)}. '
+                f"List them with: macrovol show {self.id}"
+            )
+        group, stored = path.split("/")
+        dataset = self.group(group)
+        if stored not in dataset:
+            raise DamagedRun(f"{self.url}/{path} is missing. Run the study again to repair it.")
+        array, verdict = dataset[stored], self.attrs["convergence"]
+        if not array.size:
+            raise StoreError(f"Run {self.id} is {self.status} and has no finished draws yet.")
+        if verdict and not verdict["converged"] and group not in DATA_GROUPS:
+            message = f"Run {self.id} did not converge: {' '.join(verdict['problems'])}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        if name == volatility_name(stored):
+            array = volatility(array)
+        converged = bool(verdict and verdict["converged"])
+        return array.assign_attrs(run=self.id, status=self.status, converged=converged)
+
+
+def _by_name(paths: Sequence[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for path in paths:
+        group, name = path.split("/")
+        names[path if name in names else name] = path
+        if group == "posterior" and (scaled := volatility_name(name)):
+            names.setdefault(scaled, path)
+    return names
+
 
 def open_group(folder: Folder, name: str) -> xr.Dataset:
     """A group as it is stored, unfinished draws and all."""
     store: Any = chunks.CheckedStore.of(folder)
-    return xr.open_dataset(
-        store, group=name, engine="zarr", consolidated=False, zarr_format=3, cache=False
-    )
+    try:
+        return xr.open_dataset(
+            store, group=name, engine="zarr", consolidated=False, zarr_format=3, cache=False
+        )
+    except (json.JSONDecodeError, UnicodeDecodeError, FileNotFoundError):
+        raise DamagedRun(
+            f"The metadata in {folder.url}/{name} is missing or damaged. "
+            "Run the study again to repair it."
+        ) from None

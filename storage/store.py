@@ -2,24 +2,29 @@
 
 STORE/runs/RUN_ID.zarr
 STORE/checkpoints/RUN_ID/CHAIN/SWEEP.npz
-STORE/studies/NAME/study.json, beside the study's charts
+STORE/studies/NAME/study.json, beside latest.json, vintages/VINTAGE.json and the report
 """
 
-import json
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
-from macrovol.storage.catalogue import catalogue
+from macrovol.storage.catalogue import catalogue, describe, matching
 from macrovol.storage.checkpoints import Checkpoints
+from macrovol.storage.collection import across_runs
 from macrovol.storage.errors import StoreError, nearest
 from macrovol.storage.files import Folder
-from macrovol.storage.run import Run
+from macrovol.storage.run import Run, read_metadata
+from macrovol.storage.summaries import QUANTILES
 from macrovol.storage.writer import RunWriter
 
 SUFFIX = ".zarr"
 STUDY_RECORD = "study.json"
+LATEST_RECORD = "latest.json"
+VINTAGES = "vintages"
 
 
 class Store:
@@ -43,33 +48,138 @@ class Store:
         names = (self.folder / "runs").names()
         return [name.removesuffix(SUFFIX) for name in names if name.endswith(SUFFIX)]
 
-    def __getitem__(self, prefix: str) -> Run:
-        """The run whose id starts with `prefix`."""
-        ids = self.ids()
-        matches = [run_id for run_id in ids if run_id.startswith(prefix)]
+    def __getitem__(self, reference: str) -> Run:
+        """A run, by the start of its id, by STUDY/LABEL, or by a study's name for its baseline."""
+        return self.run(self.resolve(reference))
+
+    def runs(
+        self,
+        study: str | None = None,
+        *,
+        vintage: str | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """The catalogue: a row for each run, with its settings, status and diagnostics.
+
+        `study` keeps every run that a study has used, or with NAME@VINTAGE those of that vintage.
+        `where` maps columns, such as "model.variant", to a value or a list of values.
+        """
+        name = study.partition("@")[0] if study else None
+        ids = self.ids() if study == name else [run["id"] for run in self.study(str(study))["runs"]]
+        table = catalogue({run_id: self.run_folder(run_id) for run_id in ids}, name)
+        if name and name not in table["study"].values:
+            self.study(name)  # says so if there is no such study
+        table = matching(table, {**(where or {}), **({"study": name} if name else {})})
+        if vintage:  # a month stands for its corrections too
+            months = table["vintage"].map(lambda label: str(label).partition("-rev")[0])
+            table = table[table["vintage"].eq(vintage) | months.eq(vintage)]
+        return table.reset_index(drop=True)
+
+    def studies(self) -> list[str]:
+        """The names of the studies."""
+        return (self.folder / "studies").names()
+
+    def study(self, name: str) -> dict[str, Any]:
+        """The record of a study's runs: NAME as it last ran, NAME@latest, or NAME@2020-04."""
+        study, at, version = name.partition("@")
+        if study not in (names := self.studies()):
+            raise StoreError(
+                f'{self.url} has no study "{study}". Nearest: {nearest(study, names)}.'
+            )
+        folder = self.study_folder(study)
+        files = {"": STUDY_RECORD, "@latest": LATEST_RECORD}
+        files = {key: file for key, file in files.items() if file in folder.names()} | {
+            f"@{file.removesuffix('.json')}": f"{VINTAGES}/{file}"
+            for file in (folder / VINTAGES).names()
+            if file.endswith(".json")
+        }
+        if at + version not in files:
+            known = nearest(name, (study + key for key in files))
+            raise StoreError(f'{self.url} has no record of "{name}". Nearest: {known}.')
+        return read_metadata(folder, files[at + version]) or {}
+
+    def collect(
+        self,
+        runs: str | Iterable[str] | pd.DataFrame,
+        variable: str,
+        /,
+        quantiles: Sequence[float] = QUANTILES,
+        **labels: Any,
+    ) -> xr.Dataset:
+        """The summary of one variable in many runs, along the dimension `run`.
+
+        `runs` is a study, for those of its runs that have draws of the variable; rows of the
+        catalogue; or a list of runs. A label that a run lacks is NaN there.
+        """
+        if isinstance(runs, str):
+            chosen = self._runs_with(runs, variable)
+        else:
+            references = list(runs["id"] if isinstance(runs, pd.DataFrame) else runs)
+            found = {run.id: run for run in map(self.__getitem__, references)}
+            chosen = [(describe(run.attrs)["label"] or run.id, run) for run in found.values()]
+        return across_runs(chosen, variable, quantiles, labels)
+
+    # The methods below serve the flows and the commands. They are not public.
+
+    def _runs_with(self, study: str, variable: str) -> list[tuple[str, Run]]:
+        stored = set(self.ids())
+        entries = [entry for entry in self.study(study)["runs"] if entry["id"] in stored]
+        runs = [(entry["label"], self.run(entry["id"])) for entry in entries]
+        if having := [(label, run) for label, run in runs if variable in run.drawn]:
+            return having
+        known = nearest(variable, {name for _, run in runs for name in run.drawn})
+        raise StoreError(f'No run of "{study}" has draws of "{variable}". Nearest: {known}.')
+
+    def is_study(self, reference: str) -> bool:
+        return "/" not in reference and reference.partition("@")[0] in self.studies()
+
+    def resolve(self, reference: str) -> str:
+        """The id of a stored run. A study's name wins over an id that starts the same way."""
+        ids, (study, slash, label) = self.ids(), reference.partition("/")
+        if reference in ids:
+            return reference
+        if slash or "@" in study or self.is_study(study):
+            run_id = self._labelled(study, label)
+            if run_id not in ids:
+                raise StoreError(
+                    f'"{reference}" is the run {run_id}, which has not started or was removed. '
+                    "Run the study again."
+                )
+            return run_id
+        matches = [run_id for run_id in ids if reference and run_id.startswith(reference)]
         if not matches:
             raise StoreError(
-                f'{self.url} has no run "{prefix}". Nearest: {nearest(prefix, ids)}. '
-                "List them with: macrovol runs"
+                f'{self.url} has no run "{reference}". Nearest: '
+                f"{nearest(reference, [*ids, *self.studies()])}. List them with: macrovol runs"
             )
         if len(matches) > 1:
             raise StoreError(
-                f'"{prefix}" starts {len(matches)} ids, such as {" and ".join(matches[:2])}. '
+                f'"{reference}" starts {len(matches)} ids, such as {" and ".join(matches[:2])}. '
                 "Give more of the id."
             )
-        return self.run(matches[0])
+        return matches[0]
 
-    def runs(self) -> pd.DataFrame:
-        """The catalogue: a row for each run, with its settings, status and diagnostics."""
-        return catalogue({run_id: self.run_folder(run_id) for run_id in self.ids()})
-
-    def study(self, name: str) -> dict[str, Any]:
-        """The record of the runs that a study last asked for."""
-        content = self.study_folder(name).read(STUDY_RECORD)
-        if content is None:
-            names = (self.folder / "studies").names()
-            raise StoreError(f'{self.url} has no study "{name}". Nearest: {nearest(name, names)}.')
-        return dict(json.loads(content))
+    def _labelled(self, study: str, label: str) -> str:
+        record = self.study(study)
+        ids: dict[str, str] = {entry["label"]: entry["id"] for entry in record["runs"]}
+        if record["baseline"]:
+            ids.setdefault("baseline", record["baseline"])
+        if not label:
+            models = (entry["id"] for entry in record["runs"] if entry["stage"] != "prerequisite")
+            return str(record["baseline"] or next(models))
+        if label in ids:
+            return ids[label]
+        # A run that was derived later, or that the study has since dropped, is not in its record.
+        table = self.runs(study)
+        matches = list(table["id"][table["label"].eq(label)])
+        if len(matches) > 1:
+            raise StoreError(
+                f'"{study}/{label}" has meant several runs: {", ".join(matches)}. Give an id.'
+            )
+        if not matches:
+            known = nearest(label, {*ids, *table["label"]})
+            raise StoreError(f'The study "{study}" has no run "{label}". Nearest: {known}.')
+        return str(matches[0])
 
     def run_folder(self, run_id: str) -> Folder:
         return self.folder / f"runs/{run_id}{SUFFIX}"

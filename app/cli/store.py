@@ -1,10 +1,13 @@
 """The commands that look at a store."""
 
+import json
 from typing import Annotated
 
 import typer
+from typer import Option
 
-from macrovol.cli import options
+from macrovol.cli import options, query, report, upkeep
+from macrovol.cli.store_options import Run, pairs
 
 app = typer.Typer()
 
@@ -12,14 +15,72 @@ app = typer.Typer()
 @app.command()
 def runs(
     store: options.Store = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Every column, as JSON.")] = False,
+    study: Annotated[str | None, Option(metavar="NAME", help="Only this study's runs.")] = None,
+    vintage: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this vintage's.")] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Only runs with this setting or status. Repeatable."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Every column, as JSON.")] = False,
 ) -> None:
     """List the stored runs with their convergence verdicts."""
     from macrovol.cli.tables import print_runs
     from macrovol.stores import open_store
 
-    table = open_store(store).runs()
+    wanted = pairs(where, "--where", "model.variant=M1")
+    table = open_store(store).runs(study, vintage=vintage, where=wanted)
     if as_json:
         print(table.to_json(orient="records", indent=1))
     else:
         print_runs(table, "study", "vintage")
+
+
+@app.command()
+def show(
+    run: Run,
+    store: options.Store = None,
+    as_json: Annotated[bool, Option("--json", help="The run's attributes, as JSON.")] = False,
+) -> None:
+    """Show a run's verdict, variables, settings and provenance."""
+    from macrovol.cli.description import describe_run
+    from macrovol.stores import open_store
+
+    found = open_store(store)[run]
+    print(json.dumps(found.attrs, indent=1) if as_json else describe_run(found))
+
+
+@app.command()
+def derive(
+    run: Run,
+    overrides: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="horizon, lags, tightness, own_lag, draws, series, start, end, shock, "
+            "uncertainty or first_stage. Repeatable.",
+        ),
+    ] = None,
+    store: options.Store = None,
+) -> None:
+    """Estimate a stored VAR again with changes, from the store alone. Prints the new run's id."""
+    from macrovol import derivation
+    from macrovol.cli.results import plain_warnings, tell
+    from macrovol.flows.study import parse_override
+    from macrovol.stores import open_store
+
+    changes = dict(map(parse_override, overrides or ()))
+    # These are names, even where TOML would read a number, as in an id that starts 1e34.
+    texts = pairs(overrides, "--set", "horizon=40")
+    for key in ("first_stage", "shock"):
+        if isinstance(changes.get(key), int | float):
+            changes[key] = texts[key]
+    with plain_warnings():
+        new = derivation.derive(open_store(store), run, **changes)
+    for problem in new.attrs["convergence"]["problems"]:
+        tell(f"Not converged: {problem.replace('sampler.draws', 'draws')}")
+    print(new.id)
+
+
+for module in (query, report, upkeep):
+    app.add_typer(module.app)

@@ -1,0 +1,89 @@
+"""Assemble a report, and render it as one HTML file or as separate charts and tables."""
+
+import base64
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from importlib.metadata import version
+from importlib.resources import files
+
+import jinja2
+
+from macrovol.analysis import charts
+from macrovol.analysis.export import write_csv
+from macrovol.analysis.report.blocks import Chart, Section, Table
+from macrovol.analysis.report.registry import SECTIONS
+from macrovol.analysis.report.sections.uncertainty import uncertainty_figure
+from macrovol.analysis.report.subject import Subject
+from macrovol.analysis.report.verdict import verdict_of
+from macrovol.storage.errors import ConvergenceWarning, StoreError
+
+
+class Report:
+    """A section whose draws cannot be read is left out, and the verdict says why."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
+        self.sections: list[Section] = []
+        unreadable = []
+        with charts.house_style():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the report says so itself
+            for build in SECTIONS:
+                try:
+                    self.sections += filter(None, [build(subject)])
+                except StoreError as error:
+                    unreadable.append(str(error))
+        self.verdict = verdict_of(subject, list(dict.fromkeys(unreadable)))
+
+    def exhibits(self) -> list[Chart | Table]:
+        blocks = (block for section in self.sections for block in section.blocks)
+        return [block for block in blocks if not isinstance(block, str)]
+
+    def html(self) -> bytes:
+        """Charts are embedded as images, in which a browser runs nothing and fetches nothing."""
+        environment = jinja2.Environment(
+            autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        )
+        environment.tests["chart"] = lambda block: isinstance(block, Chart)
+        environment.filters["svg"] = lambda figure: base64.b64encode(
+            charts.render(figure, "svg")
+        ).decode()
+        folder, record = files("macrovol.analysis.report"), self.subject.record
+        with charts.house_style():
+            page = environment.from_string((folder / "report.html").read_text("utf-8")).render(
+                style=(folder / "report.css").read_text("utf-8"),
+                record=record,
+                description=record.get("document", {}).get("description"),
+                lead=self.subject.lead,
+                verdict=self.verdict,
+                sections=self.sections,
+                findings=[line for section in self.sections for line in section.findings],
+                figures=itertools.count(1).__next__,
+                tables=itertools.count(1).__next__,
+                version=version("macrovol"),
+            )
+        return page.encode()
+
+    def cover(self) -> bytes | None:
+        """The chart of uncertainty under a title, as a PNG, if the report has one."""
+        if not any(exhibit.name == "uncertainty" for exhibit in self.exhibits()):
+            return None
+        entry = self.subject.having("log_uncertainty")[0]
+        title = charts.label(f"{self.subject.record['name']}: {entry.label}", 66)
+        with charts.house_style():
+            return charts.render(uncertainty_figure(self.subject, entry, title), "png", dpi=170)
+
+    def exports(self) -> Iterator[tuple[str, bytes]]:
+        """Each chart as PNG and PDF, and each table as CSV and LaTeX, by file name."""
+        for exhibit in self.exhibits():
+            if isinstance(exhibit, Chart):
+                for kind in ("png", "pdf"):
+                    with charts.house_style():
+                        image = charts.render(exhibit.figure, kind)
+                    yield f"{exhibit.name}.{kind}", image
+            else:
+                sheet = io.BytesIO()
+                write_csv([exhibit.frame if exhibit.data is None else exhibit.data], sheet)
+                yield f"{exhibit.name}.csv", sheet.getvalue()
+                yield f"{exhibit.name}.tex", exhibit.latex().encode()

@@ -1,0 +1,25 @@
+"""The sections of a report, in order. A new model or analysis adds its own here."""
+
+from collections.abc import Callable
+
+from macrovol.analysis.report.blocks import Section
+from macrovol.analysis.report.sections import (
+    comparisons,
+    convergence,
+    fit,
+    provenance,
+    responses,
+    uncertainty,
+    variants,
+)
+from macrovol.analysis.report.subject import Subject
+
+SECTIONS: list[Callable[[Subject], Section | None]] = [
+    uncertainty.section,
+    variants.section,
+    fit.section,
+    comparisons.section,
+    responses.section,
+    convergence.section,
+    provenance.section,
+]

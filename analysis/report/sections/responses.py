@@ -1,0 +1,143 @@
+"""Impulse responses and variance decompositions, of second-stage VARs and of VARs alone."""
+
+import textwrap
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from macrovol.analysis import charts
+from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
+from macrovol.analysis.report.families import PER_DRAW, Family, group_vars, load_family
+from macrovol.analysis.report.subject import Subject, period_name, span
+
+MOST_FAMILIES, MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 8, 12, 6, 4
+
+
+def _wrapped(name: str, width: int) -> str:
+    return textwrap.fill(charts.label(name, 2 * width), width)
+
+
+def _grid(family: Family) -> Figure:
+    """Variables down and shocks across, with one scale for each variable."""
+    shocks = list(family.shocks)[:MOST_COLUMNS]
+    rows: list[str | None] = list(family.variables[:MOST_ROWS])
+    if shocks[0] not in family.variables:
+        rows.append(None)
+    figure = charts.new_figure(0.9 + max(0.78, 2 / len(rows)) * len(rows))
+    grid = figure.subplots(len(rows), len(shocks), squeeze=False, sharex=True, sharey="row")
+    legend: dict[str, Artist] = {}
+    for column, shock in enumerate(shocks):
+        (_, main), *others = sorted(family.shocks[shock].items(), key=lambda m: m[0] == PER_DRAW)
+        horizon = main.responses["horizon"].values
+        for axes, variable in zip(grid[:, column], rows, strict=True):
+            axes.axhline(0, color="0.3", lw=0.5)
+            bands = charts.draw_bands(axes, horizon, main.responses.sel(series=variable or shock))
+            legend.update(zip(["Posterior median", "68% band", "90% band"], bands, strict=True))
+            for _, other in others:
+                band = other.responses.sel(series=variable or shock)
+                for end in ("q16", "q84"):
+                    (line,) = axes.plot(
+                        horizon, band[end].values, "--", color=charts.ACCENT, lw=0.8
+                    )
+                    legend["68% band, a VAR for each draw"] = line
+        grid[0, column].set_title(_wrapped(f"Shock to {shock}", 100 // len(shocks) - 2))
+        grid[-1, column].set_xlabel(f"{period_name(family.periods).capitalize()}s")
+    for axes, variable in zip(grid[:, 0], rows, strict=True):
+        axes.set_ylabel(_wrapped(variable or "shocked uncertainty", 12), fontsize=7.5)
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
+    grid[0, 0].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10], integer=True))
+    figure.align_ylabels(grid[:, 0])
+    charts.legend_below(figure, list(legend.values()), list(legend))
+    if not family.converged:
+        charts.stamp_unconverged(figure)
+    return figure
+
+
+def _shares(families: list[Family]) -> pd.DataFrame:
+    """A row for each variable, shock, sample and method, in percent at the last horizon."""
+    rows = []
+    for family in families:
+        for shock, methods in family.shocks.items():
+            for method, traced in methods.items():
+                last = (100 * traced.shares.isel(horizon=-1)).to_pandas()
+                horizon = int(traced.shares["horizon"][-1])
+                rows += [
+                    {"variable": variable, "shock": shock, "sample": span(family.periods)}
+                    | {"method": method, "converged": family.converged, "horizon": horizon}
+                    | last.loc[variable, ["q50", "q16", "q84"]].to_dict()
+                    for variable in family.variables
+                ]
+    return pd.DataFrame(rows)
+
+
+def _decomposition(families: list[Family], number: int) -> Table:
+    """One system, with its samples side by side."""
+    data, first = _shares(families), families[0]
+    cells: dict[str, dict[tuple[str, str], str]] = {}
+    for row in data.itertuples():
+        heading = row.sample + ", each draw" * (row.method == PER_DRAW)
+        heading += " (not converged)" * (not row.converged)
+        text = f"{row.q50:.1f} ({row.q16:.1f}, {row.q84:.1f})"
+        cells.setdefault(heading, {})[row.variable, row.shock] = text
+    order = pd.MultiIndex.from_product(
+        [data["variable"].unique(), data["shock"].unique()], names=["Variable", "Shock"]
+    )
+    caption = (
+        f"Percent of the forecast error variance at {data['horizon'].iloc[0]} "
+        f"{period_name(first.periods)}s that each shock explains: median and 68% band, "
+        f"{first.system}."
+    )
+    frame = pd.DataFrame(cells).reindex(order).reset_index()
+    frame["Variable"] = frame["Variable"].mask(frame["Variable"].duplicated())
+    formats = dict.fromkeys(cells, "")
+    return Table(f"variance-shares-{number}", caption, frame, formats, number > 1, data)
+
+
+def _findings(family: Family) -> list[str]:
+    variable, unit = family.variables[0], period_name(family.periods)
+    findings = []
+    for shock in [name for name in family.shocks if name != variable][:MOST_FINDINGS]:
+        traced = next(iter(family.shocks[shock].values()))
+        path = traced.responses.sel(series=variable)
+        top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
+        median, low, high = (figure_text(float(top[key])) for key in ("q50", "q16", "q84"))
+        share = traced.shares["q50"].sel(series=variable)[-1]
+        findings.append(
+            f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
+            f"{median} (68% band {low} to {high}), and explains {float(share):.1%} of its "
+            f"variance at {int(share['horizon'])} {unit}s."
+        )
+    return findings
+
+
+def section(subject: Subject) -> Section | None:
+    if not (groups := group_vars(subject)):
+        return None
+    families = [load_family(subject, members) for members in groups[:MOST_FAMILIES]]
+    text = (
+        "Shocks are of one standard deviation, identified by a Cholesky factor in the order of the "
+        "rows. Responses are in each variable's own units, so in percent for 100 times a log."
+    )
+    if any(PER_DRAW in methods for family in families for methods in family.shocks.values()):
+        text += (
+            " A VAR on the posterior median treats uncertainty as known. A VAR for each draw "
+            "carries the first stage's estimation error into the results."
+        )
+    if len(groups) > len(families):
+        text += f" These are the first {len(families)} of {len(groups)} sets of VARs."
+    if any(len(f.variables) > MOST_ROWS or len(f.shocks) > MOST_COLUMNS for f in families):
+        text += f" A chart has the first {MOST_ROWS} variables and {MOST_COLUMNS} shocks."
+
+    systems: dict[tuple[str, int], list[Family]] = {}
+    for family, members in zip(families, groups, strict=False):
+        horizon = members[0].attrs["settings"]["model"]["horizon"]
+        systems.setdefault((family.system, horizon), []).append(family)
+    blocks: list[Block] = [text]
+    for number, samples in enumerate(systems.values(), 1):
+        for at, family in enumerate(samples, 1):
+            caption = f"Impulse responses: {family.title}."
+            blocks.append(Chart(f"responses-{number}-{at}", caption, _grid(family), number > 1))
+        blocks.append(_decomposition(samples, number))
+    return Section("Responses and variance shares", blocks, _findings(families[0]))

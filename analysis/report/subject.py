@@ -1,0 +1,100 @@
+"""What a report is about: a store, a study's record, and the runs that the record lists."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from macrovol.storage.catalogue import DAMAGED
+from macrovol.storage.errors import DamagedRun, StoreError
+from macrovol.storage.run import COMPLETE, Run
+from macrovol.storage.selection import as_periods
+from macrovol.storage.store import Store
+
+NOT_RUN = "not run"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A run of the study. One that is not complete has no draws that a report should show."""
+
+    id: str
+    label: str
+    stage: str
+    status: str
+    attrs: dict[str, Any]  # empty if the run is absent or damaged
+
+    @property
+    def convergence(self) -> dict[str, Any]:
+        return (self.status == COMPLETE and self.attrs["convergence"]) or {}
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.convergence.get("converged"))
+
+    @property
+    def verdict(self) -> str:
+        if self.status != COMPLETE:
+            return self.status
+        return "converged" if self.converged else "NOT CONVERGED"
+
+    @property
+    def marked_label(self) -> str:
+        return self.label if self.converged else f"{self.label} (not converged)"
+
+    def has(self, variable: str) -> bool:
+        """Whether the run is complete, with draws of this stored variable."""
+        return self.status == COMPLETE and f"posterior/{variable}" in self.attrs["arrays"]
+
+
+class Subject:
+    """`lead` is the run that a report features: the baseline, or else the first complete model."""
+
+    def __init__(self, store: Store, record: dict[str, Any]) -> None:
+        self.store, self.record = store, record
+        self.entries = [
+            self._entry(run["id"], run["label"], run["stage"]) for run in record["runs"]
+        ]
+        self.complete = sorted(
+            (entry for entry in self.entries if entry.status == COMPLETE),
+            key=lambda entry: (entry.id != record["baseline"], entry.stage != "model"),
+        )
+        self.lead = self.complete[0] if self.complete else None
+        self._runs: dict[str, Run] = {}
+        self._summaries: dict[tuple[str, str], xr.Dataset] = {}
+
+    def _entry(self, run_id: str, label: str, stage: str) -> Entry:
+        try:
+            run = self.store.run(run_id)
+        except DamagedRun:
+            return Entry(run_id, label, stage, DAMAGED, {})
+        except StoreError:
+            return Entry(run_id, label, stage, NOT_RUN, {})
+        return Entry(run_id, label, stage, run.status, run.attrs)
+
+    def having(self, variable: str) -> list[Entry]:
+        """The complete runs with draws of a stored variable, the baseline first."""
+        return [entry for entry in self.complete if entry.has(variable)]
+
+    def run(self, entry: Entry) -> Run:
+        if entry.id not in self._runs:
+            self._runs[entry.id] = self.store.run(entry.id)
+        return self._runs[entry.id]
+
+    def summary(self, entry: Entry, variable: str) -> xr.Dataset:
+        """Computed once, however many sections ask."""
+        if (entry.id, variable) not in self._summaries:
+            self._summaries[entry.id, variable] = self.run(entry).summary(variable)
+        return self._summaries[entry.id, variable]
+
+    def sample(self, entry: Entry) -> pd.PeriodIndex:
+        return as_periods(self.run(entry).group("observed_data").indexes["time"])
+
+
+def span(periods: pd.PeriodIndex) -> str:
+    return f"{periods[0]}–{periods[-1]}"
+
+
+def period_name(periods: pd.PeriodIndex) -> str:
+    return {"Y": "year", "Q": "quarter", "M": "month"}[periods.freqstr[0]]

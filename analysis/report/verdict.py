@@ -1,0 +1,56 @@
+"""The verdict that opens a report."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from macrovol.analysis.report.blocks import counted
+from macrovol.analysis.report.subject import Entry, Subject
+from macrovol.storage.run import COMPLETE
+
+MOST_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Verdict:
+    good: bool
+    headline: str
+    details: list[str]
+
+
+def _trouble(entry: Entry) -> str:
+    if entry.status == COMPLETE:
+        return f"{entry.label} did not converge: {' '.join(entry.convergence['problems'])}"
+    if error := entry.attrs.get("error"):
+        return f"{entry.label} failed: {error}"
+    return f"{entry.label} is {entry.status}, so it is left out. Run the study again."
+
+
+def _capped(lines: list[str]) -> list[str]:
+    more = len(lines) - MOST_LISTED
+    return lines[:MOST_LISTED] + [f"And {more:,} more."] * (more > 0)
+
+
+def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
+    """`unreadable` holds the errors met in reading the draws."""
+    entries = subject.entries
+    troubled = sorted(
+        (entry for entry in entries if not entry.converged),
+        key=lambda entry: entry.id != subject.record["baseline"],
+    )
+    cautions = [
+        f"Caution in {entry.label}: {' '.join(entry.convergence['cautions'])}"
+        for entry in entries
+        if entry.converged and entry.convergence["cautions"]
+    ]
+    details = [*unreadable, *_capped(list(map(_trouble, troubled))), *_capped(cautions)]
+    if troubled:
+        counts = Counter(entry.verdict.lower() for entry in troubled)
+        listed = ", ".join(f"{count:,} {state}" for state, count in counts.items())
+        return Verdict(False, f"Of {counted(len(entries), 'run')}: {listed}.", details)
+    rhat = max(entry.convergence["rhat"] for entry in entries)
+    ess = min(entry.convergence["ess_bulk"] for entry in entries)
+    headline = "The run converged" if len(entries) == 1 else f"All {len(entries):,} runs converged"
+    headline += f": R-hat is at most {rhat:.3f}, and the effective sample size at least {ess:,.0f}."
+    if unreadable:
+        headline = "Some stored draws cannot be read, so this report is incomplete."
+    return Verdict(not unreadable, headline, details)

@@ -1,0 +1,109 @@
+"""`macrovol query`: any number in a store."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from macrovol.cli import options
+from macrovol.cli.store_options import Run, pairs
+from macrovol.storage.errors import StoreError
+
+if TYPE_CHECKING:
+    from macrovol.storage.selection import Bound
+
+app = typer.Typer()
+
+BOUND = "NUMBER|DIM=VALUE"
+
+
+def _quantiles(texts: list[str]) -> list[float]:
+    try:
+        return [float(part) for text in texts for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise StoreError("--quantiles takes numbers from 0 to 1, as in 0.05,0.5,0.95.") from None
+
+
+def _bound(texts: list[str] | None, option: str) -> "Bound":
+    if not texts:
+        return None
+    try:
+        (number,) = texts
+        return float(number)
+    except ValueError:
+        return pairs(texts, option, f"1.5 or {option} time=1982Q2")
+
+
+def _refuse_together(given: dict[str, Any]) -> None:
+    if len(names := [name for name, value in given.items() if value]) > 1:
+        raise StoreError(f"{names[0]} and {names[1]} do not go together. Choose one.")
+
+
+@app.command()
+def query(
+    run: Run,
+    variable: Annotated[
+        str, Argument(metavar="VARIABLE", help="Such as uncertainty; macrovol show lists them.")
+    ],
+    sel: Annotated[
+        list[str] | None,
+        Option(metavar="DIM=VALUE", help="A label, a list A,B or a range FIRST:LAST. Repeatable."),
+    ] = None,
+    quantiles: Annotated[
+        list[str] | None, Option(metavar="Q,Q,...", help="Default: 0.05,0.16,0.5,0.84,0.95.")
+    ] = None,
+    draws: Annotated[bool, Option("--draws", help="Every draw, and no summary.")] = False,
+    above: Annotated[
+        list[str] | None,
+        Option(
+            metavar=BOUND, help="The probability of exceeding a number, or other labels' value."
+        ),
+    ] = None,
+    below: Annotated[
+        list[str] | None, Option(metavar=BOUND, help="The probability of falling short of it.")
+    ] = None,
+    every: Annotated[
+        bool, Option("--all", help="RUN is a study: summarise the variable in each of its runs.")
+    ] = False,
+    form: Annotated[
+        Literal["table", "csv", "json"] | None,
+        Option("--format", help="Of standard output. Default: table."),
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Write .csv, .json, .parquet, .xlsx or .nc.")
+    ] = None,
+    store: options.Store = None,
+) -> None:
+    """Summarise a variable, or get its draws or the probability of an event."""
+    from macrovol.analysis.export import check_suffix
+    from macrovol.cli.results import emit, plain_warnings
+    from macrovol.storage.summaries import QUANTILES, summarize
+    from macrovol.stores import open_store
+
+    event = {"--above" if above else "--below": above or below}
+    _refuse_together({"--quantiles": quantiles, "--draws": draws} | event)
+    _refuse_together({"--all": every, "--draws": draws} | event)
+    _refuse_together({"--format": form, "--output": output})
+    if output:
+        check_suffix(output)
+    labels = pairs(sel, "--sel", "time=2008Q1:2009Q4")
+    for name in {"quantiles", "above", "below"}.intersection(labels):
+        raise StoreError(f'"{name}" is not a dimension. Use the option --{name}.')
+    levels = _quantiles(quantiles) if quantiles else QUANTILES
+    results = open_store(store)
+    with plain_warnings():
+        if every:
+            result = results.collect(run, variable, levels, **labels)
+        elif above or below:
+            bounds = _bound(above, "--above"), _bound(below, "--below")
+            share = results[run].probability(variable, *bounds, **labels)
+            result = share.to_dataset(promote_attrs=True)
+        else:
+            array = results[run].select(variable, **labels)
+            if quantiles or ("draw" in array.dims and not draws):
+                result = summarize(array, levels)
+            else:
+                name = "value" if array.name in array.coords else str(array.name)
+                result = array.to_dataset(name=name, promote_attrs=True)
+    emit(result, form or "table", output)

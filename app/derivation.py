@@ -1,0 +1,27 @@
+"""New downstream results from a store."""
+
+from typing import Any
+
+from macrovol.flows.derived import plan_derived
+from macrovol.flows.errors import StudyError
+from macrovol.flows.in_process import run_here
+from macrovol.storage.errors import StoreError
+from macrovol.storage.run import Run
+from macrovol.storage.store import Store
+
+
+def derive(store: Store, run: str, /, **changes: Any) -> Run:
+    """Estimate a stored VAR again with some changes, and store the result as a new run.
+
+    The changes are `horizon`, `lags`, `tightness`, `own_lag`, `draws`, `series`, `start` and `end`,
+    and for a second-stage VAR `shock`, `uncertainty` and `first_stage`.
+    """
+    if not changes:
+        raise StudyError("Say what to change, as in --set horizon=40.")
+    source = store[run]
+    plan = plan_derived(store, source, changes)
+    study = next(reversed(source.attrs["studies"]), "derived")
+    try:
+        return run_here(store, plan, study, source.attrs["vintage"])
+    except OSError as error:
+        raise StoreError(f"Cannot write to {store.url}: {error}. Work on a copy of it.") from None

@@ -1,0 +1,19 @@
+"""Run a plan in this process, one chain after another, with neither Prefect nor Dask."""
+
+from macrovol.flows import lifecycle
+from macrovol.flows.driver import run_chain
+from macrovol.flows.runs import RunPlan
+from macrovol.storage.errors import StoreError
+from macrovol.storage.run import Run
+from macrovol.storage.store import Store
+
+
+def run_here(store: Store, plan: RunPlan, study: str, as_of: str | None = None) -> Run:
+    """A finished run is reused and keeps its label; an unfinished one is resumed."""
+    if not lifecycle.is_finished(store, plan):
+        sampler = lifecycle.declare_run(store, plan, study, as_of)
+        for chain in range(sampler.chains):
+            run_chain(store, plan.id, chain, plan.model, sampler)
+        if not lifecycle.finish_run(store, plan.id, plan.model, sampler):
+            raise StoreError(f"Run {plan.id} was changed while it was sampled. Try again.")
+    return store.run(plan.id)
