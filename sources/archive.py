@@ -148,7 +148,7 @@ class Archive:
         one_file = source in PUBLISHERS and PUBLISHERS[source].one_file
         if not files or (one_file and len(files) > 1):
             raise DataError(f"A vintage of {source} cannot have {len(files)} files.\nGive one.")
-        subjects = {_subject(source, name, data, wanted) for name, data in files.items()}
+        subjects = [_subject(source, name, data, wanted) for name, data in files.items()]
 
         for _ in range(10):  # another writer can take the label first
             issues = candidates(self.vintages(source), wanted.month, None)
@@ -162,7 +162,7 @@ class Archive:
                 name: data
                 for name, data in held.items()
                 if data in files.values()
-                or not (one_file or name in files or self._held(source, name, data) in subjects)
+                or not (one_file or name in files or _is_superseded(source, name, data, subjects))
             }
             if issues and kept == held:
                 label, done = issues[-1], self.shelf.extend(source, issues[-1], fresh)
@@ -191,25 +191,28 @@ class Archive:
         names = self.shelf.files(source, vintage)
         return {name: self.shelf.read(source, vintage, name) for name in names}
 
-    def _held(self, source: str, name: str, content: bytes) -> Hashable:
-        try:
-            return _subject(source, name, content)
-        except DataError:
-            return None
-
     def _require_online(self) -> None:
         if self.offline:
             raise DataError("Nothing can be downloaded offline.\nRun without --offline.")
 
 
-def _subject(source: str, name: str, content: bytes, vintage: Vintage | None = None) -> Hashable:
+def _subject(source: str, name: str, content: bytes, vintage: Vintage | None = None) -> set[str]:
     """Check a file, and say what it holds: publishers rename files, so a name does not tell."""
     check_name(name, "file")
     tables = inspect(source, name, content)
-    for table in tables:
+    for table in tables if source == "fred-md" else []:
         if vintage and (implied := label_of(table)) and implied > vintage.month:
             raise DataError(
                 f"{name} runs to {table.frame.index[-1]}, so it cannot be the vintage {vintage}.\n"
                 f"It looks like {implied}."
             )
-    return frozenset(column for table in tables for column in table.frame) or name
+    return {column for table in tables for column in table.frame} or {name}
+
+
+def _is_superseded(source: str, name: str, content: bytes, subjects: list[set[str]]) -> bool:
+    """Whether a new file has all the series of this archived one."""
+    try:
+        held = _subject(source, name, content)
+    except DataError:
+        return False
+    return any(held <= subject for subject in subjects)

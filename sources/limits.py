@@ -5,7 +5,7 @@ from macrovol.sources.errors import DataError
 MEGABYTE = 1_000_000
 FILE_BYTES = 200 * MEGABYTE
 UNPACKED_BYTES = 1000 * MEGABYTE
-SHEET_CELLS = 50_000_000
+TABLE_CELLS = 50_000_000
 PANEL_SERIES = 5_000
 PANEL_CELLS = 10_000_000
 FEWEST_PERIODS = 12
@@ -28,10 +28,18 @@ def check_unpacked_size(size: int, origin: str) -> None:
         )
 
 
+def check_cells(cells: int, origin: str) -> None:
+    if cells > TABLE_CELLS:
+        raise DataError(
+            f"{origin} spans {cells:,} cells; the limit is {TABLE_CELLS:,}.\n"
+            "Copy the series that the study needs to a new file."
+        )
+
+
 def check_panel_size(periods: int, series: int, origin: str) -> None:
     if series > PANEL_SERIES or periods * series > PANEL_CELLS:
         raise DataError(
-            f"{origin} has {series:,} series over {periods:,} periods; the limits are "
-            f"{PANEL_SERIES:,} series and {PANEL_CELLS:,} cells.\n"
+            f"{origin} is too large, with {series:,} series; the limits are {PANEL_SERIES:,} "
+            f"series and {PANEL_CELLS:,} cells.\n"
             "Keep only the series and periods that the study needs."
         )

@@ -20,6 +20,9 @@ RENAMED = {
     "TWEXMMTH": "TWEXAFEGSMTHx",
     "VXOCLSx": "VIXCLSx",
 }
+_OTHER_NAMES = {
+    name.casefold(): other for pair in RENAMED.items() for name, other in (pair, pair[::-1])
+}
 
 
 def tidy(name: str) -> str:
@@ -29,7 +32,7 @@ def tidy(name: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which two spellings of one name are equal."""
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold().rstrip(".") or name
 
 
 def skeleton(name: str) -> str:
@@ -45,20 +48,17 @@ class NameIndex:
         self._skeletons: dict[str, list[str]] = defaultdict(list)
         for name in names:
             self._folded[fold(name)].append(name)
-            self._skeletons[skeleton(name)].append(name)
+            if letters := skeleton(name):
+                self._skeletons[letters].append(name)
 
     def find(self, name: str) -> str | None:
         """The one name that `name` can mean, if there is just one."""
         found = self._folded.get(fold(name)) or self._skeletons.get(skeleton(name), [])
         return found[0] if len(found) == 1 else None
 
-
-def other_name(name: str) -> str | None:
-    """The name that a renamed FRED-MD series has in other vintages."""
-    for old, new in RENAMED.items():
-        if fold(name) in (old.casefold(), new.casefold()):
-            return new if fold(name) == old.casefold() else old
-    return None
+    def find_renamed(self, name: str) -> str | None:
+        """As `find`, but a renamed FRED-MD series also answers to its other name."""
+        return self.find(name) or self.find(_OTHER_NAMES.get(fold(name), name))
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -55,7 +55,9 @@ def build_panel(
     if settings.groups:
         content = read_bytes(selector.path(settings.groups), settings.groups)
         options = SeriesSettings().reading(settings)
-        groups = read_groups(read_grids(content, settings.groups, options), list(frame))
+        grids = read_grids(content, settings.groups, options)
+        groups = read_groups(grids, list(frame))
+        notes += grids[0].notes
         selector.hashes[settings.groups] = sha256(content)
     groups |= {str(each.values.name): each.block.group for each in selected if each.block.group}
 
@@ -123,7 +125,7 @@ def _dataset(
             "frequency": frequency_of(frame.index),
             "vintages": {},
             "hashes": {},
-            "notes": notes + checks.near_duplicates(frame),
+            "notes": list(dict.fromkeys(notes)) + checks.near_duplicates(frame),
         },
     )
     if controls is not None:

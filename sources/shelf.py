@@ -137,7 +137,7 @@ class Shelf:
                 entries = self._fs.ls(folder, detail=True)
             except FileNotFoundError:
                 return {}
-            entries = [self._fs.info(e["name"]) if e["type"] == "link" else e for e in entries]
+            entries = [self._fs.info(e["name"]) if e.get("islink") else e for e in entries]
         sizes = {
             e["name"].rstrip("/").rpartition("/")[2]: e["size"]
             for e in entries

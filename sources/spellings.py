@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple
 
 Unit = Literal["D", "M", "Q", "Y"]
@@ -140,8 +141,7 @@ def recognise(text: str) -> Date | None:
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
     for pattern, build in _PATTERNS:
         if match := pattern.fullmatch(text):
-            parts = match.groupdict()
-            return lambda reading: build(reading, **parts)
+            return partial(build, **match.groupdict())
     return None
 
 

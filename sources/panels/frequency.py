@@ -47,7 +47,7 @@ def _whole_months(days: pd.PeriodIndex) -> pd.PeriodIndex:
     months = days.asfreq("M").unique()
     step = int(np.median(np.diff(days.asi8))) if len(days) > 1 else 1
     following = days[-1] + step
-    if step == 1 and not (days.dayofweek >= 5).any() and following.dayofweek == 5:
+    if step == 1 and not (days.day_of_week >= 5).any() and following.day_of_week == 5:
         following += 2
     partial = []
     if following.asfreq("M") == months[-1]:

@@ -42,7 +42,6 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
     end = parse_period(sample.end).asfreq(code, "end") if sample.end else None
     if start is not None and end is not None and start > end:
         raise DataError(f"The sample starts in {start}, after its end in {end}.\nSwap the two.")
-    limits.check_panel_size(0, len(selected), "The panel")
 
     columns, filled, partial = [], {}, defaultdict(list)
     for label, each in zip(labels, selected, strict=True):

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from macrovol.sources import limits
 from macrovol.sources.archive import Archive, Loaded
 from macrovol.sources.errors import DataError, listing
 from macrovol.sources.formula import Formula
-from macrovol.sources.names import fold, other_name, skeleton, suggestion
+from macrovol.sources.names import NameIndex, fold, suggestion
 from macrovol.sources.panels.frequency import convert
 from macrovol.sources.panels.transforms import published_transform
 from macrovol.sources.periods import coarsest, frequency_of
@@ -39,25 +40,15 @@ class Selector:
 
     def select(self) -> list[Selected]:
         """The series of every block, in order, less those excluded."""
-        excluded = {skeleton(name): name for name in self.settings.exclude}
-        excluded |= {skeleton(other_name(name) or name): name for name in self.settings.exclude}
-        offered, selected = [], []
+        requests = []
         for block in self.settings.blocks():
             tables = [] if block.source == "fred" else self.tables(block, block.table)
-            for label, formula in _requests(block, tables):
-                offered.append(label)
-                if skeleton(label) not in excluded:
-                    selected.append(self._series(label, formula, block, tables))
-        found = {excluded.get(skeleton(label)) for label in offered}
-        for name in self.settings.exclude:
-            if excluded[skeleton(name)] not in found:
-                raise DataError(
-                    f'data.exclude names "{name}", which is not in the panel.\n'
-                    f"{suggestion(name, offered)}"
-                )
-        if not selected:
+            requests += [(*request, block, tables) for request in _requests(block, tables)]
+        excluded = _excluded(self.settings.exclude, [request[0] for request in requests])
+        if not (requests := [request for request in requests if request[0] not in excluded]):
             raise DataError("data.exclude leaves no series.\nExclude fewer.")
-        return selected
+        limits.check_panel_size(1, len(requests), "The panel")
+        return [self._series(*request) for request in requests]
 
     def tables(self, origin: Origin, title: str | None = None, series: str = "") -> list[Loaded]:
         """The tables of a file or of the right vintage of a source, narrowed by `title`."""
@@ -70,6 +61,10 @@ class Selector:
             label = self.archive.resolve(source, pin, self.as_of, series)
             self.vintages[source] = max(label, self.vintages.get(source, label), key=Vintage.parse)
             tables = self.archive.tables(source, label, options)
+            if not pin and self.as_of and label[:7] < self.as_of[:7]:
+                self.notes.append(
+                    f"The archive's newest vintage of {source} by {self.as_of} is {label}."
+                )
         if not title:
             return tables
         titles = [each.table.origin.rpartition("/")[2] for each in tables]
@@ -86,7 +81,7 @@ class Selector:
     def use(self, loaded: Loaded) -> Table:
         """Record that the panel rests on a table."""
         self.hashes[loaded.file] = loaded.sha256
-        self.notes += [note for note in loaded.table.notes if note not in self.notes]
+        self.notes += loaded.table.notes
         return loaded.table
 
     def _series(
@@ -131,7 +126,7 @@ class Selector:
                 f'Series "{name}" is in {" and in ".join(each.table.origin for each, _ in hits)}, '
                 "with different values.\nChoose one with sheet or table."
             )
-        if fold(other_name(name) or "") == fold(column):
+        if fold(name) != fold(column) and column not in first.table.aliases.values():
             self.notes.append(f'{first.table.origin} has "{name}" under the name "{column}".')
         return self.use(first), column
 
@@ -144,6 +139,19 @@ def only_table(tables: list[Loaded]) -> Loaded:
             "Choose one with sheet or table, or list the series in names."
         )
     return tables[0]
+
+
+def _excluded(names: list[str], labels: list[str]) -> set[str]:
+    index = NameIndex(dict.fromkeys(labels))
+    excluded = set()
+    for name in names:
+        if not (label := index.find_renamed(name)):
+            raise DataError(
+                f'data.exclude names "{name}", which is not in the panel.\n'
+                f"{suggestion(name, labels)}"
+            )
+        excluded.add(label)
+    return excluded
 
 
 def _requests(block: SeriesSettings, tables: list[Loaded]) -> list[tuple[str, Formula | str]]:

@@ -12,7 +12,10 @@ _PREAMBLE = re.compile(r"this file was created .*(CRSP|Bloomberg)", re.IGNORECAS
 
 
 def is_french(grid: Grid) -> bool:
-    return any(_PREAMBLE.match(row.text(0)) for row in grid.rows[:3]) and _header(grid) is not None
+    return (
+        any(_PREAMBLE.match(str(cell)) for row in grid.rows[:3] for cell in row.cells)
+        and _header(grid) is not None
+    )
 
 
 def read_french(grid: Grid, options: ReadingOptions) -> Table:
@@ -26,8 +29,10 @@ def read_french(grid: Grid, options: ReadingOptions) -> Table:
 
 def _header(grid: Grid) -> int | None:
     rows = enumerate(grid.rows[:-1])
-    return next((i for i, row in rows if row.text(1) and not _is_heading(grid.rows[i + 1])), None)
+    return next(
+        (i for i, row in rows if len(row.cells) > 1 and not _is_heading(grid.rows[i + 1])), None
+    )
 
 
 def _is_heading(row: Row) -> bool:
-    return not row.text(0)[:1].isdigit()
+    return not any(re.fullmatch(r"\d{4,8}", row.text(end)) for end in (0, len(row.cells) - 1))

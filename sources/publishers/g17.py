@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def is_g17_text(text: str) -> bool:
         (title := _TITLE_LINE.fullmatch(first))
         and (year := _YEAR_LINE.fullmatch(second))
         and title[1] == year[1]
-        for first, second in zip(lines, lines[1:], strict=False)  # noqa: RUF007
+        for first, second in pairwise(lines)
     )
 
 

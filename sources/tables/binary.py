@@ -43,7 +43,7 @@ def binary_grids(content: bytes, origin: str, sheet: str | None) -> list[Grid] |
 
 def frame_grid(frame: pd.DataFrame, origin: str) -> Grid:
     """A DataFrame's cells, with its index in front unless that only numbers the rows."""
-    _check_cells(frame.size, origin)
+    limits.check_cells(frame.size, origin)
     index = frame.index
     integers = pd.api.types.is_integer_dtype(index) and len(index) > 0
     if any(index.names) or not integers or recognise(str(index.min())):
@@ -58,7 +58,7 @@ def _read_parquet(stream: io.BytesIO, origin: str) -> pd.DataFrame:
     from pyarrow import parquet
 
     size = parquet.read_metadata(stream)
-    _check_cells(size.num_rows * size.num_columns, origin)
+    limits.check_cells(size.num_rows * size.num_columns, origin)
     return pd.read_parquet(stream)
 
 
@@ -102,15 +102,7 @@ def _check_extent(content: bytes, origin: str) -> None:
             if corner:
                 letters = enumerate(reversed(corner[1]))
                 columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
-                _check_cells(columns * int(corner[2]), origin)
-
-
-def _check_cells(cells: int, origin: str) -> None:
-    if cells > limits.SHEET_CELLS:
-        raise DataError(
-            f"{origin} spans {cells:,} cells; the limit is {limits.SHEET_CELLS:,}.\n"
-            "Copy the series that the study needs to a new file."
-        )
+                limits.check_cells(columns * int(corner[2]), origin)
 
 
 def _rows(values: list[list[Any]], first: int) -> list[Row]:

@@ -121,4 +121,4 @@ def _odd_unit(units: Sequence[str], index: pd.PeriodIndex) -> int | None:
     ]
     # Among decimal years, a whole number is the year's first period.
     repeated = index.duplicated(keep=False)
-    return next((i for i in longer if units[i] != "Y" or repeated[i]), None)
+    return next((i for i in longer if units[i] != "Y" or repeated[i] or "Q" in units), None)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from macrovol.sources.errors import DataError
-from macrovol.sources.names import NameIndex, fold, other_name, skeleton
+from macrovol.sources.names import NameIndex, fold, skeleton
 from macrovol.sources.tables.table import Grid, Row
 
 _GROUP_NAMES = ("groups?(name)?", "sectors?", "category|class|block|gruppe|groupe|grupo")
@@ -23,10 +23,13 @@ def read_groups(grids: list[Grid], series: list[str]) -> dict[str, str]:
         )
     grid, rows, names, groups = max(found, key=lambda each: _matches(each[1], each[2], index))
     assigned: dict[str, tuple[str, Row]] = {}
+    listed = {fold(row.text(names)) for row in rows}
     for row in rows:
-        name, group = _find(row.text(names), index), row.text(groups)
+        name, group = index.find_renamed(row.text(names)), row.text(groups)
         if name is None or _NO_GROUP.fullmatch(group.lower()):
             continue
+        if fold(name) in listed and fold(name) != fold(row.text(names)):
+            continue  # the series has a row under its very name, so this is another one
         earlier, first = assigned.setdefault(name, (group, row))
         if fold(earlier) != fold(group):
             raise DataError(
@@ -42,12 +45,8 @@ def match_groups(pairs: Iterable[tuple[object, object]], series: list[str]) -> d
     return read_groups([Grid("groups", [Row(0, ["series", "group"]), *rows])], series)
 
 
-def _find(name: str, index: NameIndex) -> str | None:
-    return (index.find(name) or index.find(other_name(name) or name)) if name else None
-
-
 def _matches(rows: list[Row], column: int, index: NameIndex) -> int:
-    return sum(_find(row.text(column), index) is not None for row in rows)
+    return sum(index.find_renamed(row.text(column)) is not None for row in rows)
 
 
 def _find_columns(grid: Grid, index: NameIndex) -> tuple[list[Row], int, int] | None:

@@ -1,25 +1,17 @@
 """Find a table in a grid: its dates, its header, its rows, and what stands around them."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 from macrovol.sources.errors import DataError, NoTableError, counted
 from macrovol.sources.names import skeleton
 from macrovol.sources.spellings import recognise
+from macrovol.sources.tables.date_columns import DATE_NAME, DATING_NAME, find_dates
 from macrovol.sources.tables.numbers import is_missing, is_number
-from macrovol.sources.tables.table import Grid, Row, text_of
+from macrovol.sources.tables.table import Grid, Row
 
-_DATE_NAME = re.compile(
-    r"(sas|obs|observation|ref|[mq])?(dates?|time|period|timeperiod|datetime|timestamp)"
-    r"|year|month|quarter|qtr|day|yearmonth|yearquarter|yyyymm(dd)?|y[mq]|datum|fecha|jahr|année"
-)
-_YEAR_NAME = re.compile("year|yr|yyyy|jahr|année|annee|año")
-_PART_NAMES = {"m": "month|mon|mo|mm|monat|mois|mes", "q": "quarter|qtr|q|quartal|trimestre"}
-_PART_NAMES[":"] = "period"
 # Rows between the header and the data that describe the series.
 _ATTRIBUTE = re.compile("transform(ation)?s?|t?codes?|factors|units?|multiplier|scale|groups?")
-_HEAD_ROWS = 100
 
 
 class Layout(NamedTuple):
@@ -35,18 +27,12 @@ def find_layout(grid: Grid) -> Layout:
     rows = grid.rows
     if not rows:
         raise NoTableError(f"{grid.origin} is empty.\nSave or export it again.")
-    dating, texts = _find_dates(grid)
+    dating, texts = find_dates(grid)
     others = [
         column for column in range(max(len(row.cells) for row in rows)) if column not in dating
     ]
-
-    def has_values(row: Row) -> bool:
-        return any(is_number(row.at(column)) for column in others)
-
     dated = [recognise(text) is not None for text in texts]
-    filled = [i for i, row in enumerate(rows) if dated[i] and has_values(row)]
-    if not filled:
-        raise NoTableError(f"{grid.origin} has dates but no numbers.\nSave or export it again.")
+    filled = _data_rows(grid, dated, others)
     first, last = filled[0], filled[-1]
     above = [i for i in range(first) if not dated[i]]
     used = [c for c in others if any(rows[i].at(c) != "" for i in filled)]
@@ -68,7 +54,7 @@ def find_layout(grid: Grid) -> Layout:
     notes = []
     if footer := [i for i in range(last + 1, len(rows)) if _numbers(rows[i], used)]:
         row, label = rows[footer[0]], texts[footer[0]]
-        if not re.match(r"[^\W\d]{3}", label) or re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label):
+        if not re.match(r"\W*[^\W\d]{3}", label) or re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label):
             raise _undated(grid, row, label)
         count = counted(len(footer), "row")
         notes.append(f'{grid.place(row)}: left out {count} with no date, from "{label}" on.')
@@ -76,109 +62,37 @@ def find_layout(grid: Grid) -> Layout:
     kept = [i for i in range(first, last + 1) if dated[i]]
     body = [rows[i] for i in kept]
     header = _aligned(header, body, dating[0], grid)
+    for column in dict.fromkeys(dating):
+        name = header.text(column)
+        if name and not DATING_NAME.fullmatch(skeleton(name)):
+            if column != dating[0]:
+                notes.append(f'{grid.origin}: left out "{name}", a second column of dates.')
+            elif is_number(body[0].at(column)):
+                notes.append(f'{grid.origin}: the numbers in "{name}" were read as the dates.')
     columns = [column for column in others if column in used or header.text(column)]
     return Layout(header, attributes, body, [texts[i] for i in kept], columns, notes)
+
+
+def _data_rows(grid: Grid, dated: list[bool], columns: list[int]) -> list[int]:
+    """The dated rows that hold anything, in and next to the stretch that holds numbers."""
+    rows = grid.rows
+    numeric = [
+        i for i, row in enumerate(rows) if dated[i] and any(is_number(row.at(c)) for c in columns)
+    ]
+    if not numeric:
+        raise NoTableError(f"{grid.origin} has dates but no numbers.\nSave or export it again.")
+    start = max((i for i in range(numeric[0]) if not dated[i]), default=0)
+    stop = next((i for i in range(numeric[-1], len(rows)) if not dated[i]), len(rows))
+    return [
+        i
+        for i in range(start, stop)
+        if dated[i] and not all(is_missing(rows[i].at(column)) for column in columns)
+    ]
 
 
 def _numbers(row: Row, columns: list[int]) -> bool:
     """Whether the row holds values, a row number in front aside."""
     return any(is_number(row.at(column)) for column in columns if column or len(columns) == 1)
-
-
-def _find_dates(grid: Grid) -> tuple[list[int], list[str]]:
-    """The columns that date the rows, the main one first, and each row's date as text."""
-    rows = grid.rows
-    sample = rows[:: max(1, len(rows) // 60)]
-    width = max(len(row.cells) for row in sample)
-    named = _named_columns(rows)
-    worded, numeric = Counter[int](), Counter[int]()
-    for row in sample:
-        for column, cell in enumerate(row.cells):
-            if is_number(cell):
-                if (column < 2 or column in named) and recognise(text_of(cell)):
-                    numeric[column] += 1
-            elif cell and recognise(text_of(cell)):
-                worded[column] += 1
-
-    def dates_in(column: int) -> int:
-        return worded[column] + numeric[column]
-
-    def plausible(column: int) -> bool:
-        numbers = sum(is_number(row.at(column)) for row in sample)
-        leading = column == 0 or _counts_rows(rows)
-        return 2 * numeric[column] > numbers and (column in named or leading)
-
-    found = [column for column in range(width) if worded[column] or plausible(column)]
-    most = max(map(dates_in, found), default=0)
-    found = [column for column in found if 2 * dates_in(column) > most]
-    parts = _date_parts(rows)
-    whole = [column for column in found if column not in parts.values()]
-    if parts and not any(column in named or worded[column] for column in whole):
-        return list(parts.values()), _joined(rows, parts)
-    if not whole:
-        raise NoTableError(
-            f"{grid.origin} has no column of dates, or no rows of data.\nPut dates such as "
-            "1972-01 or 1972Q1 down one column, and the series across, under their names."
-        )
-
-    def preference(column: int) -> tuple[bool, bool, int]:
-        return not _YEAR_NAME.fullmatch(named.get(column, "")), column in named, -column
-
-    main = max(whole, key=preference)
-    spare = [column for column in whole if column in named or worded[column]]
-    return [main, *spare, *parts.values()], [row.text(main) for row in rows]
-
-
-def _named_columns(rows: list[Row]) -> dict[int, str]:
-    names = (
-        (column, skeleton(cell))
-        for row in rows[:_HEAD_ROWS]
-        for column, cell in enumerate(row.cells)
-        if isinstance(cell, str) and cell[:1].isalpha()
-    )
-    return {column: name for column, name in names if _DATE_NAME.fullmatch(name)}
-
-
-def _counts_rows(rows: list[Row]) -> bool:
-    """Whether the first column numbers the rows, as R and pandas have it."""
-    numbers = [int(row.text(0)) for row in rows[:_HEAD_ROWS] if row.text(0).isdecimal()]
-    return bool(numbers) and numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
-
-
-def _date_parts(rows: list[Row]) -> dict[str, int]:
-    """The columns of a date that is split into year, month or quarter, and perhaps day."""
-    for at, row in enumerate(rows[: min(_HEAD_ROWS, len(rows) - 1)]):
-        names = {skeleton(str(c)): i for i, c in enumerate(row.cells) if str(c)[:1].isalpha()}
-        year = next((i for name, i in names.items() if _YEAR_NAME.fullmatch(name)), None)
-        if year is None:
-            continue
-        below = rows[(at + len(rows)) // 2]
-        parts = {
-            kind: column
-            for kind, pattern in _PART_NAMES.items()
-            for name, column in names.items()
-            if re.fullmatch(pattern, name)
-            and re.fullmatch(r"[mq]?\d\d?|[^\W\d]+\.?", below.text(column).lower())
-        }
-        if parts:
-            return {"year": year} | parts | ({"day": names["day"]} if "day" in names else {})
-    return {}
-
-
-def _joined(rows: list[Row], parts: dict[str, int]) -> list[str]:
-    kind = next(kind for kind in _PART_NAMES if kind in parts)
-    texts, year = [], ""
-    for row in rows:
-        part = row.text(parts[kind])
-        # A year is often written only beside its first period.
-        year = row.text(parts["year"]) or (year if part else "")
-        if "day" in parts:
-            texts.append(f"{year}-{part}-{row.text(parts['day'])}")
-        else:
-            texts.append(f"{year}{kind if part.isdigit() else ' '}{part}".strip() if part else year)
-            if not part and recognise(year):
-                texts[-1] = f"{year} (no {'quarter' if kind == 'q' else 'month'})"
-    return texts
 
 
 def _header_score(row: Row, date_column: int, used: list[int]) -> tuple[bool, ...]:
@@ -187,7 +101,7 @@ def _header_score(row: Row, date_column: int, used: list[int]) -> tuple[bool, ..
     names = [name for column in used if (name := row.text(column))]
     return (
         len(names) >= max(1, len(used) - 1) and not _ATTRIBUTE.fullmatch(label),
-        _DATE_NAME.fullmatch(label) is not None and len(names) >= len(used) - (0 in used),
+        DATE_NAME.fullmatch(label) is not None and len(names) >= len(used) - (0 in used),
         not all(map(is_number, names)),
         len(set(names)) == len(used),
         len(set(names)) == len(names),
@@ -204,7 +118,7 @@ def _aligned(header: Row, body: list[Row], date_column: int, grid: Grid) -> Row:
     if (
         all(len(row.cells) == names + 1 for row in body)
         and any(row.cells[-1] for row in body)
-        and not _DATE_NAME.fullmatch(skeleton(header.text(date_column)))
+        and not DATE_NAME.fullmatch(skeleton(header.text(date_column)))
     ):
         return Row(header.number, ["", *header.cells])
     needed = max(column for column, cell in enumerate(header.cells) if cell) + 1

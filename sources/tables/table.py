@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from macrovol.sources.errors import DataError, quoted
-from macrovol.sources.names import NameIndex, fold, other_name, tidy
+from macrovol.sources.names import NameIndex, fold, tidy
 
 Cell = str | float
 """Text, with "" for an empty cell, or a number that the file stored as one."""
@@ -70,8 +70,7 @@ class Table:
             return column
         if alias := self._aliases.find(name):
             return self.aliases[alias]
-        renamed = other_name(name) if self.layout in ("fred-md", "fred-qd") else None
-        return self._names.find(renamed) if renamed else None
+        return self._names.find_renamed(name) if self.layout in ("fred-md", "fred-qd") else None
 
     def series(self, column: str) -> pd.Series:
         if column in self.faults:

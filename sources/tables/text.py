@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from itertools import islice
 
+from macrovol.sources import limits
 from macrovol.sources.errors import DataError, NoTableError
 from macrovol.sources.tables.table import Grid, Row
 
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_ROWS = 200
+# Western text has accents here and there. A run of them, or UTF-8's pairs, is something else.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
 
 def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tuple[str, ...]]:
@@ -39,6 +42,10 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tupl
             )
         notes: tuple[str, ...] = ()
         if name == "cp1252" and not encoding:
+            if odd := _NOT_WESTERN.search(content):
+                line = content.count(b"\n", 0, odd.start()) + 1
+                origin = f"{origin}, line {line},"
+                break
             notes = (f"{origin} was read as Windows-1252; set encoding if names look wrong.",)
         return re.sub("\r\n?", "\n", text).rstrip("\x1a"), notes
     raise DataError(
@@ -61,7 +68,9 @@ def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = _find_delimiter(text)
-    if delimiter == " ":
+    if delimiter != " ":
+        limits.check_cells(text.count(delimiter), origin)
+    else:
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = []
@@ -81,16 +90,23 @@ def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
 def _find_delimiter(text: str) -> str:
     lines = list(islice((line for line in io.StringIO(text) if line.strip()), _SAMPLE_ROWS))
 
-    def agreement(delimiter: str) -> int:
+    def fit(delimiter: str) -> tuple[int, int]:
+        """How many lines share the commonest number of cells, and that number."""
         try:
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
-            return 0
-        return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+            return 0, 0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
-    # Commas also turn up in numbers and names, so any other delimiter that fits goes first.
-    scores = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
-    best = max(scores.values())
-    if 2 * best < len(lines) and agreement(" ") > 2 * best:
+    fits = {delimiter: fit(delimiter) for delimiter in "\t;|,"}
+    best, width = max(fits.values())
+    if 2 * best < len(lines) and fit(" ")[0] > 2 * best:
         return " "
-    return next(each for each, score in scores.items() if score >= 0.6 * best) if best else ","
+    # Commas also turn up in numbers and titles, so another delimiter that nearly fits goes first.
+    close = (
+        each
+        for each, (count, cells) in fits.items()
+        if count == best or (count >= 0.6 * best and cells >= width)
+    )
+    return next(close) if best else ","

@@ -1,0 +1,64 @@
+import pytest
+from typer.testing import CliRunner
+
+from macrovol.cli.data import app
+from macrovol.sources.errors import DataError
+from macrovol.sources.vintages import this_month
+from support.panel_files import fred_md_vintage, levels, zipped
+from support.publisher_server import publishing
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MACROVOL_DATA", raising=False)
+    return lambda *words: CliRunner().invoke(app, words, catch_exceptions=False)
+
+
+def test_show_prints_csv_and_keeps_remarks_apart(run, tmp_path):
+    (tmp_path / "a.csv").write_text("Title\nQuarter;[b]x\n2000:Q2;1.234\n2000:Q1;5\nSum;1.239\n")
+    with pytest.raises(DataError, match="decimal"):
+        run("show", "a.csv")
+    with pytest.raises(DataError, match="--date-order"):
+        run("show", "a.csv", "--date-order", "dmy")
+    result = run("show", "a.csv", "--decimal", ",")
+    assert result.stdout == "date,[b]x\n2000-01-01,5.0\n2000-04-01,1234.0\n"
+    assert "1 quarterly series, 2 periods from 2000Q1 to 2000Q2" in result.stderr
+    assert '"Sum"' in result.stderr
+
+
+def test_add_tells_the_vintage_from_the_name_or_the_content(run, tmp_path):
+    history = {f"h/FRED-MD_2020m0{month}.csv": fred_md_vintage(f"2020-0{month}") for month in "12"}
+    (tmp_path / "history.zip").write_bytes(zipped(history | {"h/changes.txt": b"None."}))
+    (tmp_path / "current.csv").write_bytes(fred_md_vintage("2020-03"))
+    levels().to_csv(tmp_path / "mine.csv")
+    assert (
+        run("add", "fred-md", "history.zip", "--vintage", "2020-02").stdout
+        == "fred-md 2020-02: archived\n"
+    )
+    assert (
+        run("add", "fred-md", "history.zip").stdout
+        == "fred-md 2020-01: archived\nfred-md 2020-02: already archived\n"
+    )
+    run("add", "fred-md", "current.csv")
+    run("add", "Mine", "mine.csv")
+    assert [line.split() for line in run("list").stdout.splitlines()] == [
+        ["fred-md", "2020-01", "FRED-MD_2020m01.csv"],
+        ["fred-md", "2020-02", "FRED-MD_2020m02.csv"],
+        ["fred-md", "2020-03", "current.csv"],
+        ["mine", this_month(), "mine.csv"],
+    ]
+
+
+def test_fetch_into_the_archive_that_the_environment_names(run, monkeypatch):
+    monkeypatch.setenv("MACROVOL_DATA", "elsewhere")
+    with publishing(monkeypatch) as publisher:
+        publisher.serve("/FRED_MD/monthly/2020-03.csv", fred_md_vintage("2020-03"))
+        publisher.serve("/files/ebp.csv", levels().to_csv().encode())
+        assert (
+            run("fetch", "fred-md", "--vintage", "2020-03").stdout == "fred-md 2020-03: archived\n"
+        )
+        run("fetch", "ebp", "--url", f"{publisher.url}/files/ebp.csv")
+    assert run("list", "ebp").stdout.split() == ["ebp", this_month(), "ebp.csv"]
+    empty = run("list", "--data", "archive")
+    assert (empty.stdout, "no vintages" in empty.stderr) == ("", True)
