@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from macrovol.sources.errors import quoted
@@ -59,6 +59,15 @@ class NameIndex:
     def find_renamed(self, name: str) -> str | None:
         """As `find`, but a renamed FRED-MD series also answers to its other name."""
         return self.find(name) or self.find(_OTHER_NAMES.get(fold(name), name))
+
+
+def unify(names: list[str]) -> list[str]:
+    """Give the spellings of each name its commonest one, or the first among equals."""
+    usual: dict[str, str] = {}
+    spellings = {
+        name: usual.setdefault(fold(name), name) for name, _ in Counter(names).most_common()
+    }
+    return [spellings[name] for name in names]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

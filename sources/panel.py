@@ -10,7 +10,7 @@ import xarray as xr
 from macrovol.sources.archive import Archive
 from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError, quoted
-from macrovol.sources.names import fold, suggestion
+from macrovol.sources.names import suggestion, unify
 from macrovol.sources.panels import checks
 from macrovol.sources.panels.controls import at_frequency, fit_sample, load_controls
 from macrovol.sources.panels.prepare import Sample, origins, prepare
@@ -144,14 +144,13 @@ def _checked_controls(controls: pd.DataFrame, origin: str, standardize: bool) ->
 
 
 def _group_labels(series: list[str], groups: Mapping[str, str], origin: str) -> Any:
-    """Each series' group, under the first spelling of the group's name."""
+    """Each series' group, with one spelling for each group."""
     if lacking := [name for name in series if name not in groups]:
         raise DataError(
             f"{origin} gives no group for series {quoted(lacking)}.\n"
             f"Give every series a group, or drop it with data.exclude = [{quoted(lacking[:6])}]."
         )
-    spellings: dict[str, str] = {}
-    return _labels([spellings.setdefault(fold(groups[name]), groups[name]) for name in series])
+    return _labels(unify([groups[name] for name in series]))
 
 
 def _check_vintages(settings: DataSettings, archive: Archive, as_of: str | None) -> None:

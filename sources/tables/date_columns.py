@@ -33,7 +33,9 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
     for row in sample:
         for column, cell in enumerate(row.cells):
             if is_number(cell):
-                if (column < 2 or column in named) and recognise(text_of(cell)):
+                if (column < 2 or column in named or column == width - 1) and recognise(
+                    text_of(cell)
+                ):
                     numeric[column] += 1
             elif cell and recognise(text_of(cell)):
                 worded[column] += 1
@@ -43,8 +45,9 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
 
     def plausible(column: int) -> bool:
         numbers = sum(is_number(row.at(column)) for row in sample)
-        leading = column == 0 or _counts_rows(rows)
-        return 2 * numeric[column] > numbers and (column in named or leading)
+        leading = column == 0 or (column == 1 and _counts_rows(rows))
+        nameless = not rows[0].text(column)  # as French has it
+        return 2 * numeric[column] > numbers and (column in named or leading or nameless)
 
     found = [column for column in range(width) if worded[column] or plausible(column)]
     most = max(map(dates_in, found), default=0)

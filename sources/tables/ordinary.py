@@ -8,7 +8,7 @@ import pandas as pd
 
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError, NoTableError, quoted
-from macrovol.sources.names import fold, skeleton
+from macrovol.sources.names import fold, skeleton, unify
 from macrovol.sources.settings import ReadingOptions
 from macrovol.sources.tables.dates import on_calendar, parse_dates
 from macrovol.sources.tables.layout import Layout, find_layout
@@ -115,14 +115,13 @@ def _long_columns(
 
 
 def _series_names(layout: Layout, keys: list[int], grid: Grid) -> list[str]:
-    """Each row's series in a long table, under the first spelling of its name."""
-    spellings: dict[str, str] = {}
+    """Each row's series in a long table."""
     names = []
     for row in layout.body if keys else []:
         if not (name := " ".join(row.text(key) for key in keys).strip()):
             raise DataError(f"{grid.place(row)}: the row names no series.\nFill in or delete it.")
-        names.append(spellings.setdefault(fold(name), name))
-    return names
+        names.append(name)
+    return unify(names)
 
 
 def _values(
