@@ -112,6 +112,8 @@ def check_convergence(
     """
     posterior, stats = run["posterior"].to_dataset(), run["sample_stats"].to_dataset()
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    if "log_likelihood" in stats:  # chains that disagree on it disagree on DIC and WAIC
+        posterior = posterior.assign(log_likelihood=stats["log_likelihood"])
     limits = {str(name): outputs[str(name)].max_rhat for name in posterior.data_vars}
     statistics = xr.Dataset(
         {

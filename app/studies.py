@@ -9,7 +9,7 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.execute import execute
 from macrovol.flows.outcomes import StudyResult
 from macrovol.flows.plan import StudyPlan, plan_study
-from macrovol.flows.study import load_study
+from macrovol.flows.study import Study, load_study
 from macrovol.flows.validation import suggest
 from macrovol.locations import archive_url, store_url
 from macrovol.presets import presets
@@ -25,6 +25,15 @@ def find_study(study: str | Path) -> Path:
         return presets()[str(study)]
     known = [*presets(), *map(str, Path(study).parent.glob("*.toml"))]
     raise StudyError(f'"{study}" is neither a file nor a preset. {suggest(str(study), known)}')
+
+
+def open_study(study: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    return load_study(find_study(study), overrides)
+
+
+def study_name(study: str) -> str:
+    """The name in a study file, or else the text itself."""
+    return open_study(study).name if Path(study).is_file() else study
 
 
 def copy_preset(name: str, target: Path) -> list[Path]:
@@ -56,7 +65,7 @@ def make_plan(
     overrides: Mapping[str, Any] | None,
     baseline: bool,
 ) -> StudyPlan:
-    loaded = load_study(find_study(study), overrides)
+    loaded = open_study(study, overrides)
     archive = Archive(archive_url(data), offline=offline)
     return plan_study(loaded, archive, as_of=vintage, baseline_only=baseline)
 

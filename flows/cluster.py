@@ -1,52 +1,54 @@
-"""The Dask cluster that runs the chains: a running one, or a local one started for the occasion."""
+"""A connection to a Dask cluster that many threads submit through."""
 
 import contextlib
-import logging
 import os
 import threading
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-import dask.system
-from distributed import Client, Future, LocalCluster, wait
+from distributed import Client, Future, wait
 
-from macrovol.flows.errors import StudyError
-from macrovol.flows.processes import child
+from macrovol.flows.fingerprint import code_fingerprint, run_if_same_code
 
-STOP_SECONDS = 4.0
-WORKER_ENVIRONMENT = {
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    # Dask's default makes glibc map and unmap every array of over 128 kB, at each sweep.
-    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
-    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-}
+RECONNECT_SECONDS = 60
 
 
 class Stopped(Exception):
     """The study was interrupted or cancelled."""
 
 
-def _busy(dask_worker: Any) -> int:
-    return len(dask_worker.active_threads)
-
-
 class Cluster:
-    """A connection that many threads submit through, and that can stop all their work at once."""
+    """`connect` opens a client, within a number of seconds."""
 
-    def __init__(self, client: Client) -> None:
-        self.client = client
+    def __init__(self, connect: Callable[[float], Client], seconds: float) -> None:
+        self._connect = connect
+        self.client = connect(seconds)
         self.stopping = threading.Event()
+        self.topic = f"macrovol-{os.urandom(8).hex()}"
+        self.on_progress: Callable[[str, int, int], None] = lambda run_id, chain, sweeps: None
         self._futures: set[Future] = set()
-        self._lock = threading.Lock()
+        self._lock, self._connecting = threading.Lock(), threading.Lock()
+        self._threads = 0
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        self.client.subscribe_topic(self.topic, lambda event: self.on_progress(*event[1]))
+
+    def reconnect(self) -> None:
+        """Recover from a scheduler's restart, which forgets both clients and subscriptions."""
+        with self._connecting:
+            if self.client.status != "running":
+                self.client.close()
+                self.client = self._connect(RECONNECT_SECONDS)
+            self._subscribe()
 
     @property
     def threads(self) -> int:
-        return int(sum(self.client.nthreads().values()))
+        """The workers' threads, as last seen."""
+        with contextlib.suppress(OSError):
+            if self.client.status == "running":
+                self._threads = self.client.scheduler_info(n_workers=0)["total_threads"]
+        return self._threads
 
     def gather(
         self, function: Callable[..., Any], calls: list[tuple[Any, ...]], name: str, priority: float
@@ -55,9 +57,17 @@ class Cluster:
         with self._lock:
             if self.stopping.is_set():
                 raise Stopped
+            if self.client.status != "running":
+                raise ConnectionError("the connection to the Dask scheduler was lost")
             futures = [
                 self.client.submit(
-                    function, *call, key=f"{name}-{os.urandom(8).hex()}", priority=priority
+                    run_if_same_code,
+                    code_fingerprint(),
+                    function,
+                    *call,
+                    key=f"{name}-{os.urandom(16).hex()}",
+                    priority=priority,
+                    fifo_timeout="1 day",
                 )
                 for call in calls
             ]
@@ -68,6 +78,9 @@ class Cluster:
             if self.stopping.is_set():
                 raise Stopped
             return [future.result() for future in futures]
+        except KeyboardInterrupt:
+            self.stop()
+            raise
         finally:
             with self._lock:
                 self._futures.difference_update(futures)
@@ -77,62 +90,10 @@ class Cluster:
         with self._lock:
             self.stopping.set()
             futures = list(self._futures)
-        if futures:
+        if futures and self.client.status == "running":
             with contextlib.suppress(OSError):
                 self.client.cancel(futures)
 
-    def wait_until_idle(self) -> None:
-        deadline = time.monotonic() + STOP_SECONDS
-        with contextlib.suppress(OSError):
-            while time.monotonic() < deadline and any(
-                self.client.run(_busy, callback_timeout=STOP_SECONDS).values()
-            ):
-                time.sleep(0.1)
-
-
-@contextlib.contextmanager
-def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
-    options = ["--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0"]
-    options += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    options += ["--local-directory", str(scratch)]
-    log, environment = scratch / "workers.log", os.environ | WORKER_ENVIRONMENT
-    with (
-        LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as local,
-        child(
-            "distributed.cli.dask_worker", [local.scheduler_address, *options], environment, log
-        ) as process,
-        Client(local, set_as_default=False) as client,
-    ):
-        cluster = Cluster(client)
-        while cluster.threads < workers:
-            if process.poll() is not None:
-                raise OSError(f"The Dask workers did not start:\n{log.read_text()[-2000:]}")
-            time.sleep(0.05)
-        try:
-            yield cluster
-        finally:
-            cluster.stop()
-            cluster.wait_until_idle()
-
-
-@contextlib.contextmanager
-def connect_cluster(scheduler: str | None, workers: int | None, scratch: Path) -> Iterator[Cluster]:
-    if scheduler is None:
-        with _local(workers or dask.system.CPU_COUNT, scratch) as cluster:
-            yield cluster
-        return
-    try:
-        client = Client(scheduler, set_as_default=False, timeout=10)
-    except (OSError, ValueError) as error:
-        raise StudyError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, or leave "
-            "--scheduler out to run on this machine."
-        ) from None
-    with client:
-        yield Cluster(client)
+    def close(self) -> None:
+        self.stop()
+        self.client.close()

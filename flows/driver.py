@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from macrovol.flows.identity import chain_generator
 from macrovol.flows.runs import ACCEPTANCE, kept_outputs, shape_of, stored_variables
 from macrovol.flows.settings import SamplerSettings
+from macrovol.flows.warm_start import stored_start
 from macrovol.kernels.moments import accumulate
 from macrovol.models.protocol import Array, Model, ModelSettings, NumericalError
 from macrovol.storage.checkpoints import Checkpoint
@@ -114,7 +115,6 @@ def run_chain(
     """
     writer, checkpoints = store.writer(run_id), store.checkpoints(run_id, number)
     size = writer.chunk_draws
-    model = settings.build(writer.data())
 
     def flush() -> None:
         if count := chain.draws % size:
@@ -122,12 +122,16 @@ def run_chain(
 
     # A threaded BLAS would sum in another order, and fight the other workers for cores.
     with threadpool_limits(1):
+        model = settings.build(writer.data())
         chain = Chain(model, sampler, chain_generator(settings, sampler.seed, number), size)
         intact = writer.intact_draws(number)
         for checkpoint in checkpoints:
             if checkpoint.details["draws"] // size * size <= intact:
                 chain.restore(checkpoint)
                 break
+        else:
+            if earlier := stored_start(store, run_id, number):
+                chain.state = model.carry_over(chain.state, earlier)
 
         wanted, saved_sweeps = report(chain.sweeps), chain.sweeps
         saved = reported = time.monotonic()
@@ -151,7 +155,8 @@ def run_chain(
             if now - reported >= REPORT_SECONDS:
                 wanted, reported = report(chain.sweeps), now
 
-    flush()
-    checkpoints.save(chain.checkpoint(), keep_from=saved_sweeps if not wanted else chain.sweeps)
+    if done := chain.sweeps >= sampler.sweeps:
+        flush()
+    checkpoints.save(chain.checkpoint(), keep_from=chain.sweeps if done else saved_sweeps)
     report(chain.sweeps)
-    return chain.sweeps >= sampler.sweeps
+    return done

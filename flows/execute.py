@@ -1,10 +1,12 @@
-"""Execute a planned study: start what it needs, run its flow, and record what it ran."""
+"""Execute planned runs: start what they need, run their flow, and record what a study ran."""
 
 import json
 import tempfile
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from macrovol.flows import lifecycle
 from macrovol.flows.errors import StudyError
@@ -16,10 +18,87 @@ from macrovol.storage.errors import StoreError
 from macrovol.storage.layout import FORMAT_VERSION
 from macrovol.storage.store import STUDY_RECORD, Store
 
+if TYPE_CHECKING:
+    from macrovol.flows.cluster import Cluster
 
-def record_study(plan: StudyPlan, store: Store) -> dict[str, Any]:
-    """Say which runs make up the study now. It also shows early that the store can be written."""
-    record = {
+
+def check_cluster_options(scheduler: str | None, workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise StudyError(f"The number of workers is {workers}. Give 1 or more.")
+    if workers and scheduler not in (None, "slurm"):
+        raise StudyError("Give --scheduler or --workers, not both: a cluster has its own workers.")
+
+
+class Executor:
+    """Prefect and Dask start when a run first needs sampling, and stop when this is closed."""
+
+    def __init__(
+        self,
+        store: Store,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        check_cluster_options(scheduler, workers)
+        self.store, self.scheduler, self.workers = store, scheduler, workers
+        self.observer = observer or Observer()
+        self._services = ExitStack()
+        self._cluster: Cluster | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._services.close()
+
+    def _start(self, pending: Sequence[RunPlan]) -> "Cluster":
+        from macrovol.flows.prefect_server import prefect_server
+
+        enter, waiting = self._services.enter_context, self.observer.waiting
+        waiting("Starting Prefect and Dask")
+        scratch = Path(enter(tempfile.TemporaryDirectory("-macrovol", ignore_cleanup_errors=True)))
+        connect = enter(prefect_server(scratch))
+
+        from macrovol.flows.backends import open_cluster
+        from macrovol.flows.preflight import check_workers
+        from macrovol.flows.tasks import compile_kernels
+
+        background = enter(ThreadPoolExecutor(1))
+        cluster = enter(open_cluster(self.scheduler, self.workers, scratch))
+        check_workers(cluster, self.store, waiting)
+        kinds = {run.model.kind: (run,) for run in pending if run.parent is None}
+        compiling = background.submit(
+            cluster.gather, compile_kernels, list(kinds.values()), "compile", 0
+        )
+        enter(connect())
+        waiting("Compiling the sampler, which takes a minute the first time")
+        compiling.exception()  # a run that cannot start reports that itself
+        return cluster
+
+    def run(self, study: str, runs: Iterable[RunPlan]) -> dict[str, Outcome]:
+        """Reuse the finished runs and bring the others to completion. Gives outcomes by id."""
+        plans = {run.id: run for run in runs}
+        self.observer.planned(list(plans.values()))
+        outcomes, pending = {}, []
+        for run in plans.values():
+            if lifecycle.is_finished(self.store, run):
+                lifecycle.label_run(self.store, run, study)
+                outcomes[run.id] = Outcome(run.id, run.label, "reused")
+                self.observer.ended(outcomes[run.id])
+            else:
+                pending.append(run)
+        if pending:
+            self._cluster = self._cluster or self._start(pending)
+            from macrovol.flows.study_flow import StudyFlow
+
+            self.observer.waiting("Sampling")
+            outcomes |= StudyFlow(study, pending, self.store, self._cluster, self.observer).run()
+        return {run_id: outcomes[run_id] for run_id in plans}
+
+
+def study_record(plan: StudyPlan) -> dict[str, Any]:
+    """Which runs make up a study."""
+    return {
         "format_version": FORMAT_VERSION,
         "name": plan.study.name,
         "started": lifecycle.now(),
@@ -30,50 +109,15 @@ def record_study(plan: StudyPlan, store: Store) -> dict[str, Any]:
         "notes": plan.notes,
         "document": plan.study.document,
     }
+
+
+def write_record(store: Store, study: str, name: str, record: dict[str, Any]) -> None:
     try:
-        store.study_folder(plan.study.name).write(
-            STUDY_RECORD, json.dumps(record, indent=1).encode()
-        )
+        store.study_folder(study).write(name, json.dumps(record, indent=1).encode())
     except OSError as error:
         raise StoreError(
             f"Cannot write to the store {store.url}: {error}. Choose another with --store."
         ) from None
-    return record
-
-
-def _sample(
-    plan: StudyPlan,
-    pending: list[RunPlan],
-    store: Store,
-    scheduler: str | None,
-    workers: int | None,
-    observer: Observer,
-) -> list[Outcome]:
-    from macrovol.flows.prefect_server import prefect_server
-
-    observer.waiting("Starting Prefect and Dask")
-    with (
-        tempfile.TemporaryDirectory(prefix="macrovol-", ignore_cleanup_errors=True) as scratch,
-        prefect_server(Path(scratch)) as connect,
-    ):
-        from macrovol.flows.cluster import connect_cluster
-        from macrovol.flows.tasks import compile_kernels
-
-        with (
-            ThreadPoolExecutor(1) as background,
-            connect_cluster(scheduler, workers, Path(scratch)) as cluster,
-        ):
-            kinds = {run.model.kind: (run,) for run in pending if run.parent is None}
-            compiling = background.submit(
-                cluster.gather, compile_kernels, list(kinds.values()), "compile", 0
-            )
-            with connect():
-                from macrovol.flows.study_flow import StudyFlow
-
-                observer.waiting("Compiling the sampler, which takes a minute the first time")
-                compiling.exception()  # a run that cannot start reports that itself
-                observer.waiting("Sampling")
-                return StudyFlow(plan, store, cluster, observer).run(pending)
 
 
 def execute(
@@ -84,22 +128,17 @@ def execute(
     workers: int | None = None,
     observer: Observer | None = None,
 ) -> StudyResult:
-    """Finished runs are reused and unfinished ones resumed. With none to run, nothing starts."""
-    if scheduler and workers:
-        raise StudyError("Give --scheduler or --workers, not both: a cluster has its own workers.")
-    observer = observer or Observer()
-    record = record_study(plan, store)
-    observer.planned(plan)
-    outcomes, pending = {}, []
-    for run in plan.runs.values():
-        if lifecycle.is_finished(store, run):
-            lifecycle.label_run(store, run, plan.study.name)
-            outcomes[run.id] = Outcome(run.id, run.label, "reused")
-            observer.ended(outcomes[run.id])
-        else:
-            pending.append(run)
-    if pending:
-        outcomes |= {o.id: o for o in _sample(plan, pending, store, scheduler, workers, observer)}
-    ordered = [outcomes[run_id] for run_id in plan.runs]
-    files = write_outputs(store, record)
-    return StudyResult(plan.study.name, store, ordered, plan.baseline, files)
+    """Run a study and write its report. With nothing to sample, no server starts."""
+    name, record = plan.study.name, study_record(plan)
+    with Executor(store, scheduler, workers, observer) as executor:
+        write_record(store, name, STUDY_RECORD, record)
+        for note in plan.notes:
+            executor.observer.noted(note)
+        outcomes = list(executor.run(name, plan.runs.values()).values())
+    executor.observer.waiting("Writing the report")
+    try:
+        files = write_outputs(store, record)
+    except OSError as error:  # such as a full disk, which must not hide what became of the runs
+        executor.observer.noted(f"The report was not written: {error}. Try: macrovol report")
+        files = {}
+    return StudyResult(name, store, outcomes, plan.baseline, files)

@@ -33,19 +33,18 @@ def data_hash(data: xr.Dataset) -> str:
     return _digest(parts)
 
 
-def run_id(
-    model: ModelSettings, sampler: SamplerSettings, data: str, parent: dict[str, Any] | None
-) -> str:
+def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict[str, Any]) -> str:
     """The numbers of draws and chains are left out: asking for more extends the same run.
 
-    `data` is the data's hash, and `parent` the id and size of the run that this one reads.
+    `data` is the data's hash, and `read` the id and size of each run that this one reads.
     """
     document = {
         "model": model.essentials(),
         "sampler_version": model.sampler_version,
         "sampler": [sampler.seed, sampler.warmup, sampler.thin, sorted(set(sampler.keep))],
         "data": data,
-        "parent": parent,
+        "parent": None,
+        **read,
     }
     return _digest(document)[:ID_LENGTH]
 

@@ -1,5 +1,6 @@
 """A run's life in the store: declared, sampled by the driver, then summarised and checked."""
 
+import time
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -11,6 +12,7 @@ from macrovol.analysis.diagnostics import check_convergence
 from macrovol.flows.identity import data_hash
 from macrovol.flows.runs import RunPlan, stored_variables
 from macrovol.flows.settings import SamplerSettings
+from macrovol.flows.warm_start import copy_starts
 from macrovol.models.protocol import Model, ModelSettings
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
@@ -43,6 +45,7 @@ def _provenance(plan: RunPlan, as_of: str | None) -> dict[str, Any]:
         "id": plan.id,
         "stage": plan.stage,
         "parent": vars(plan.parent) if plan.parent else None,
+        "warm_start": vars(plan.warm_start) if plan.warm_start else None,
         "settings": {"model": plan.model.model_dump(mode="json"), "sampler": sampler}
         | plan.settings,
         "seed": plan.sampler.seed,
@@ -67,7 +70,9 @@ def label_run(store: Store, plan: RunPlan, study: str) -> None:
         writer.update(studies=studies | {study: plan.label})
 
 
-def declare_run(store: Store, plan: RunPlan, study: str, as_of: str | None) -> SamplerSettings:
+def declare_run(
+    store: Store, plan: RunPlan, study: str, as_of: str | None = None
+) -> SamplerSettings:
     """Create or reopen the run. Returns the sampler at the stored size, which never shrinks."""
     data = plan.data
     if parent := plan.parent:
@@ -75,10 +80,12 @@ def declare_run(store: Store, plan: RunPlan, study: str, as_of: str | None) -> S
         data = plan.model.derive(
             data, posterior.isel(chain=slice(parent.chains), draw=slice(parent.draws))
         )
+    if plan.warm_start:
+        copy_starts(store, plan.id, plan.warm_start)
     model = plan.model.build(data)
     writer = store.writer(plan.id)
     writer.declare(
-        _provenance(plan, as_of),
+        _provenance(plan, as_of or plan.as_of),
         data,
         model.coords | {"step": list(model.metropolis_steps)},
         stored_variables(model, plan.sampler),
@@ -108,6 +115,15 @@ def _pooled_moments(model: Model, checkpoints: list[Checkpoint], draws: int) -> 
     return moments
 
 
+def _inherited_problems(store: Store, run_id: str) -> list[str]:
+    """A run is no better than the run that it reads."""
+    parent = store.run(run_id).attrs["parent"]
+    verdict = parent and (store.writer(parent["id"]).attributes() or {}).get("convergence")
+    if verdict and not verdict["converged"]:
+        return [f"It reads the run {parent['id']}, which has not converged. Mend that one first."]
+    return []
+
+
 def finish_run(
     store: Store, run_id: str, settings: ModelSettings, sampler: SamplerSettings
 ) -> bool:
@@ -133,8 +149,14 @@ def finish_run(
     moments = _pooled_moments(model, checkpoints, sampler.draws)
     groups = {name: open_group(writer.folder, name) for name in DRAW_GROUPS}
     tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
+    sizes = groups["posterior"].sizes
+    if (sizes["chain"], sizes["draw"]) != (sampler.chains, sampler.draws):
+        return False
+    began = time.monotonic()
     assessment = model.assess(tree)
-    verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, assessment.problems)
+    problems = assessment.problems + _inherited_problems(store, run_id)
+    verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, problems)
+    checking = time.monotonic() - began
     if not is_whole():
         return False
 
@@ -147,6 +169,7 @@ def finish_run(
         convergence=verdict,
         scores={name: value for name, value in assessment.scores.items() if np.isfinite(value)},
         seconds=sum(checkpoint.details["seconds"] for checkpoint in checkpoints),
+        checking_seconds=checking,
         finished=now(),
         error=None,
     )

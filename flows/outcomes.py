@@ -1,11 +1,12 @@
 """What became of a study's runs, and how to watch it happen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import pandas as pd
 
-from macrovol.flows.plan import StudyPlan
+from macrovol.flows.runs import RunPlan
 from macrovol.storage.catalogue import catalogue
 from macrovol.storage.store import Store
 
@@ -21,7 +22,9 @@ class Outcome:
 class Observer:
     """Hears of a study's progress, from any thread. This one does nothing with it."""
 
-    def planned(self, plan: StudyPlan) -> None: ...
+    def planned(self, runs: Sequence[RunPlan]) -> None: ...
+
+    def noted(self, note: str) -> None: ...
 
     def waiting(self, what: str) -> None: ...
 
@@ -43,6 +46,15 @@ class StudyResult:
     @property
     def failed(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.action == "failed"]
+
+    def tally(self) -> str:
+        actions = [outcome.action for outcome in self.outcomes]
+        runs = self.runs()
+        converged = (runs["converged"].eq(True) & runs["status"].eq("complete")).sum()
+        return (
+            f"{converged} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
+            f"{actions.count('reused')} reused, {actions.count('failed')} failed."
+        )
 
     def runs(self) -> pd.DataFrame:
         """The study's rows of the catalogue, in the study's order."""

@@ -1,6 +1,6 @@
 """From a study to the list of its runs. All bad input is refused here, before any sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -84,36 +84,50 @@ def _first_stage(label: str, specification: Specification, panels: Panels) -> li
     return [replace(plan, settings=settings) for plan in plans]
 
 
-def _all_runs(study: Study, panels: Panels, baseline: list[RunPlan]) -> Iterator[RunPlan]:
-    stages = [
-        (specification, _first_stage(label, specification, panels))
-        for label, specification in study.specifications.items()
-    ]
-    on_grid = any(plans[-1].id == baseline[-1].id for _, plans in stages)
-    if not on_grid and study.baseline.var and BASELINE in study.baseline.var.runs:
-        stages.insert(0, (study.baseline, baseline))
-    for _, plans in stages:
-        yield from plans
-
+def _second_stages(
+    study: Study, stages: list[tuple[Specification, list[RunPlan]]], baseline: str, panels: Panels
+) -> Iterator[RunPlan]:
     labels = list(dict.fromkeys([BASELINE, "all", *study.specifications]))
     for specification, (*_, run) in stages:
         if var := specification.var:
             for name in var.runs:
                 if name not in labels:
                     raise StudyError(f'var.runs names "{name}". {suggest(name, labels)}')
-            aliases = {"all", run.label, BASELINE if run.id == baseline[-1].id else None}
+            aliases = {"all", run.label, BASELINE if run.id == baseline else None}
             if aliases.intersection(var.runs):
                 yield from plan_vars(var, specification.data, run, panels)
 
 
 def plan_study(
-    study: Study, archive: Archive, *, as_of: str | None = None, baseline_only: bool = False
+    study: Study,
+    archive: Archive,
+    *,
+    as_of: str | None = None,
+    baseline_only: bool = False,
+    adjust: Callable[[RunPlan], RunPlan] = lambda run: run,
 ) -> StudyPlan:
-    """Specifications that come to the same run share it, at the largest size asked for."""
+    """Specifications that come to the same run share it, at the largest size asked for.
+
+    `adjust` may change each model's run before the runs that read it are planned.
+    """
     panels = Panels(archive, study.folder, as_of)
+    asked = {} if baseline_only else study.specifications
+    stages = [(spec, _first_stage(label, spec, panels)) for label, spec in asked.items()]
     baseline = _first_stage(BASELINE, study.baseline, panels)
+    twins = [plans for _, plans in stages if plans[-1].id == baseline[-1].id]
+    if twins:
+        baseline = twins[0]
+    elif baseline_only or (study.baseline.var and BASELINE in study.baseline.var.runs):
+        stages.insert(0, (study.baseline, baseline))
+    for _, plans in stages:
+        plans[-1] = adjust(plans[-1])
+
+    planned = [run for _, plans in stages for run in plans]
+    if not baseline_only:
+        planned += _second_stages(study, stages, baseline[-1].id, panels)
     runs: dict[str, RunPlan] = {}
-    for run in baseline if baseline_only else _all_runs(study, panels, baseline):
+    for run in planned:
+        run = replace(run, as_of=as_of)
         first = runs.setdefault(run.id, run)
         if first is not run:
             sizes = {

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import httpx
 
+from macrovol.flows.errors import StudyError
 from macrovol.flows.processes import child
 from macrovol.kernels.cache import cache_root
 
@@ -46,7 +47,7 @@ def _save_template(database: Path, template: Path) -> None:
 
 
 @contextlib.contextmanager
-def _quiet_console() -> Iterator[None]:
+def quiet_console() -> Iterator[None]:
     """Prefect's log belongs in its server. The terminal has progress bars and plain errors."""
     from prefect.logging.handlers import PrefectConsoleHandler
 
@@ -62,8 +63,8 @@ def _quiet_console() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _pointed_at(url: str, password: str) -> Iterator[None]:
-    """Send this context's flows to the embedded server, and leave the user's profile alone."""
+def pointed_at(url: str, password: str) -> Iterator[None]:
+    """Send this context's flows to a server of ours, and leave the user's profile alone."""
     from prefect import settings
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
@@ -81,63 +82,112 @@ def _pointed_at(url: str, password: str) -> Iterator[None]:
             EventsWorker.drain_all(timeout=2)
 
 
-@contextlib.contextmanager
-def prefect_server(scratch: Path) -> Iterator[Connect]:
-    """Start a server on loopback unless PREFECT_API_URL names one, and yield a way to connect.
-
-    Starting does not wait, so that the cluster's start and compilation overlap with it.
-    """
+def disable_telemetry() -> None:
+    """Call it before importing Prefect."""
     for key, value in NO_TELEMETRY.items():
         os.environ.setdefault(key, value)
-    if os.environ.get("PREFECT_API_URL"):
-        import prefect.main  # noqa: F401  (it installs the handler to quieten)
 
-        yield _quiet_console
-        return
 
+def bypass_proxies() -> None:
+    """A proxy would get the calls to a server on loopback, and could not pass them on."""
     bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
     if "127.0.0.1" not in bypass:
         os.environ["no_proxy"] = f"{bypass},127.0.0.1".lstrip(",")
-    port, password = free_port(), f"macrovol:{secrets.token_hex(16)}"
-    url, log, database = (
-        f"http://127.0.0.1:{port}/api",
-        scratch / "prefect.log",
-        scratch / "prefect.db",
-    )
+
+
+def _is_healthy(url: str) -> bool:
+    try:
+        return httpx.get(f"{url}/health", verify=False, trust_env=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+@contextlib.contextmanager
+def start_server(
+    home: Path, port: int, password: str, lasting: bool
+) -> Iterator[Callable[[], str]]:
+    """Start a server on loopback with its database in `home`. Yields a wait for its address.
+
+    Only a `lasting` one has the UI and the services that fire schedules.
+    """
+    bypass_proxies()
+    url, log, database = f"http://127.0.0.1:{port}/api", home / "prefect.log", home / "prefect.db"
     template = cache_root() / f"prefect-{version('prefect')}.db"
-    with contextlib.suppress(OSError):
-        shutil.copy(template, database)
+    if is_new := not database.exists():
+        with contextlib.suppress(OSError):
+            shutil.copy(template, database)
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
     environment |= NO_TELEMETRY | {
-        "PREFECT_HOME": str(scratch),
+        "PREFECT_HOME": str(home),
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-        "PREFECT_UI_ENABLED": "false",
-        "PREFECT__SERVER_EPHEMERAL": "1",
+        "PREFECT_UI_API_URL": "/api",
+        "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
+    if not lasting:
+        environment |= {"PREFECT_UI_ENABLED": "false", "PREFECT__SERVER_EPHEMERAL": "1"}
     arguments = ["--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
     arguments += ["--host", "127.0.0.1", "--port", str(port)]
-    with child("uvicorn", arguments, environment, log) as process:
+    with child("uvicorn", arguments, environment, log, 5 if lasting else 0) as process:
+
+        def wait() -> str:
+            deadline = time.monotonic() + START_SECONDS
+            while not _is_healthy(url):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise OSError(f"The Prefect server did not start:\n{log.read_text()[-2000:]}")
+                time.sleep(0.2)
+            if is_new and not template.exists():
+                _save_template(database, template)
+            return url
+
+        yield wait
+
+
+def new_password() -> str:
+    return f"macrovol:{secrets.token_hex(16)}"
+
+
+@contextlib.contextmanager
+def prefect_server(scratch: Path) -> Iterator[Connect]:
+    """Start a temporary server unless PREFECT_API_URL names one, and yield a way to connect.
+
+    Starting does not wait, so that the cluster's start and compilation overlap with it.
+    """
+    disable_telemetry()
+    password = new_password()
+    with contextlib.ExitStack() as stack:
+        wait = None
+        if not os.environ.get("PREFECT_API_URL"):
+            wait = stack.enter_context(start_server(scratch, free_port(), password, lasting=False))
 
         @contextlib.contextmanager
         def connect() -> Iterator[None]:
             import prefect.main  # noqa: F401  (slow, so done while the server starts)
 
-            deadline = time.monotonic() + START_SECONDS
-            while not is_healthy(url):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    raise OSError(f"The Prefect server did not start:\n{log.read_text()[-2000:]}")
-                time.sleep(0.2)
-            if not template.exists():
-                _save_template(database, template)
-            with _quiet_console(), _pointed_at(url, password):
+            server = pointed_at(wait(), password) if wait else contextlib.nullcontext()
+            with quiet_console(), server:
+                if not wait:
+                    require_server()
                 yield
 
         yield connect
 
 
-def is_healthy(url: str) -> bool:
+def require_server() -> None:
+    """Refuse a server that is down or that rejects us, in plain words."""
+    from prefect import get_client, settings
+
+    url = settings.PREFECT_API_URL.value()
     try:
-        return httpx.get(f"{url}/health", verify=url.startswith("https")).is_success
-    except httpx.TransportError:
-        return False
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        raise StudyError(
+            f"The Prefect server at {url} answers {error.response.status_code}. Check that the "
+            "address ends in /api, and that PREFECT_API_AUTH_STRING is user:password."
+        ) from None
+    except (httpx.TransportError, RuntimeError):
+        raise StudyError(
+            f"No Prefect server answers at {url}. Start it (on one machine: macrovol serve), "
+            "or correct PREFECT_API_URL."
+        ) from None

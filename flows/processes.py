@@ -15,26 +15,33 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 
-def _kill_group(pid: int) -> None:
+def _signal_group(pid: int, gently: bool = False) -> None:
     with contextlib.suppress(ProcessLookupError, PermissionError):
         if hasattr(os, "killpg"):
-            os.killpg(pid, signal.SIGKILL)
+            os.killpg(pid, signal.SIGTERM if gently else signal.SIGKILL)
         else:
             os.kill(pid, signal.SIGTERM)
 
 
 @contextlib.contextmanager
 def child(
-    module: str, arguments: Sequence[str], environment: Mapping[str, str], log: Path
+    module: str,
+    arguments: Sequence[str],
+    environment: Mapping[str, str],
+    log: Path | None,
+    grace_seconds: float = 0,
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    """Run `python -m module` in the log's folder. Its own session keeps Ctrl-C away from it."""
-    with log.open("ab") as output:
+    """Run `python -m module`, in the log's folder if it has a log and else on standard error.
+
+    Its own session keeps Ctrl-C away from it, so that we decide the order in which things stop.
+    """
+    with log.open("ab") if log else contextlib.nullcontext(sys.stderr) as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", __name__, module, *arguments],
+            [sys.executable, "-P", "-m", __name__, module, *arguments],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            cwd=log.parent,
+            cwd=log.parent if log else None,
             env=environment,
             start_new_session=True,
         )
@@ -42,12 +49,18 @@ def child(
         try:
             yield process
         finally:
-            _kill_group(process.pid)
+            try:
+                if grace_seconds:
+                    _signal_group(process.pid, gently=True)
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(grace_seconds)
+            finally:
+                _signal_group(process.pid)
 
 
 def _end_with_parent() -> None:
     os.read(0, 1)
-    _kill_group(os.getpid())
+    _signal_group(os.getpid())
 
 
 if __name__ == "__main__":

@@ -84,11 +84,19 @@ class RunPlan:
     parent: Reference | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # further sections, for the record
     notes: tuple[str, ...] = ()
+    as_of: str | None = None  # the month that its sources were limited to
+    warm_start: Reference | None = None
 
     @cached_property
     def id(self) -> str:
-        parent = vars(self.parent) if self.parent else None
-        return run_id(self.model, self.sampler, data_hash(self.data), parent)
+        runs = {"parent": self.parent, "warm_start": self.warm_start}
+        read = {role: vars(run) for role, run in runs.items() if run}
+        return run_id(self.model, self.sampler, data_hash(self.data), read)
+
+    def with_draws(self, draws: int) -> "RunPlan":
+        sampler = self.sampler.model_copy(update={"draws": draws})
+        seconds = self.estimate.seconds * sampler.sweeps / self.sampler.sweeps
+        return replace(self, sampler=sampler, estimate=replace(self.estimate, seconds=seconds))
 
     @property
     def reference(self) -> Reference:

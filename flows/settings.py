@@ -66,7 +66,18 @@ class VarSettings(Section):
     draws: int = Field(1000, ge=1, description="Independent draws in each of two chains.")
 
 
-class Comparisons(Section):
+class RefreshSettings(Section):
+    warm_start: bool = Field(False, description="Start from the chains of the vintage before.")
+    warm_warmup: int = Field(200, ge=0, description="Warm-up sweeps after a warm start.")
+    most_draws: int = Field(
+        8000, ge=1, description="A run that has not converged doubles its draws, up to this many."
+    )
+
+
+class StudyWide(Section):
+    """The sections that no sweep or variant changes."""
+
+    refresh: RefreshSettings = RefreshSettings()
     compare: list[SeriesSettings] = Field([], description="Outside series to correlate with.")
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.settings import BASELINE, Comparisons, Specification
+from macrovol.flows.settings import BASELINE, RefreshSettings, Specification, StudyWide
 from macrovol.flows.validation import settings_class, suggest, validate, validate_specification
 from macrovol.sources.settings import DataSettings, SeriesSettings
 from macrovol.storage.catalogue import flatten
@@ -21,7 +21,7 @@ Document = dict[str, Any]
 
 NAME = re.compile(r"\w([\w .+-]{0,98}\w)?")
 MOST_SPECIFICATIONS = 100_000
-OWN_KEYS = ("name", "description", "sweep", "variants", "compare")
+OWN_KEYS = ("name", "description", "sweep", "variants", *StudyWide.model_fields)
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Study:
     baseline: Specification
     specifications: dict[str, Specification]  # the runs asked for, by label
     compare: list[SeriesSettings]
+    refresh: RefreshSettings
 
     def data_settings(self) -> list[DataSettings]:
         """Every data section of every run."""
@@ -42,6 +43,14 @@ class Study:
         """The user's files that the study names, as written."""
         files = {file for settings in self.data_settings() for file in settings.files()}
         return sorted(files | {block.file for block in self.compare if block.file})
+
+    def read_file(self, name: str) -> bytes:
+        try:
+            return (self.folder / Path(name).expanduser()).read_bytes()
+        except OSError as error:
+            raise StudyError(
+                f"Cannot read {name}: {error.strerror}. Paths start from {self.folder}."
+            ) from None
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -172,8 +181,8 @@ def expand(document: Document, folder: Path, overrides: Mapping[str, Any] | None
         except StudyError as error:
             raise StudyError(f'in the run "{label}": {error}') from None
     name = _checked_name(document.get("name"), '"name"')
-    compare = validate(Comparisons, {"compare": document.get("compare", [])}).compare
-    return Study(name, folder, document, baseline, specifications, compare)
+    wide = validate(StudyWide, {k: v for k, v in document.items() if k in StudyWide.model_fields})
+    return Study(name, folder, document, baseline, specifications, wide.compare, wide.refresh)
 
 
 def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:

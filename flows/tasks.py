@@ -1,8 +1,9 @@
 """What runs on Dask workers. Tasks need the store and nothing else: no input file, no Prefect."""
 
 import numpy as np
-from distributed import get_worker
+from distributed import Status, get_worker
 
+from macrovol.flows import lifecycle
 from macrovol.flows.driver import run_chain
 from macrovol.flows.runs import RunPlan
 from macrovol.flows.settings import SamplerSettings
@@ -16,6 +17,14 @@ def compile_kernels(plan: RunPlan) -> None:
     state = model.start(rng)
     model.advance(rng, state, True)
     model.record(state)
+
+
+def open_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings | None:
+    """Declare the run, unless someone else has finished it since it was planned."""
+    if lifecycle.is_finished(store, plan):
+        lifecycle.label_run(store, plan, study)
+        return None
+    return lifecycle.declare_run(store, plan, study)
 
 
 def sample_chain(
@@ -33,6 +42,7 @@ def sample_chain(
     def report(sweeps: int) -> bool:
         worker.log_event(topic, (run_id, chain, sweeps))
         task = worker.state.tasks.get(key)
-        return task is not None and task.state != "cancelled"
+        leaving = worker.status in (Status.closing, Status.closed)
+        return task is not None and task.state != "cancelled" and not leaving
 
     return run_chain(store, run_id, chain, model, sampler, report)

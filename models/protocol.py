@@ -93,6 +93,20 @@ class Model(ABC):
     def observe(self, y: Array) -> Self:
         """The same model for other data, keeping any prior that was scaled to the first."""
 
+    def carry_over(self, fresh: State, earlier: State) -> State:
+        """Starting values from a chain on the same series and an earlier vintage.
+
+        Arrays are taken as they are. One that runs over time repeats its last period.
+        """
+        carried = dict(fresh)
+        for name, values in earlier.items():
+            shape = fresh[name].shape
+            if values.shape == shape:
+                carried[name] = values
+            elif values.shape[1:] == shape[1:]:
+                carried[name] = values[np.minimum(np.arange(shape[0]), len(values) - 1)]
+        return carried
+
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment()
 

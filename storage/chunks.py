@@ -5,6 +5,7 @@ shape last stored and reads the old chunk first; a chain's write must depend on 
 """
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import google_crc32c
@@ -39,6 +40,21 @@ def decode(content: bytes, dtype: str) -> NDArray[Any]:
 
 def is_intact(content: bytes | None) -> bool:
     return content is not None and len(content) > 4 and _checksum(content[:-4]) == content[-4:]
+
+
+def padded(values: NDArray[Any], shape: Sequence[int], dtype: str) -> NDArray[Any]:
+    """A whole chunk. Padding has every bit set: a NaN, but one that no arithmetic gives."""
+    chunk = np.empty(shape, dtype)
+    chunk.view(np.uint8)[...] = 0xFF
+    chunk[tuple(slice(length) for length in values.shape)] = values
+    return chunk
+
+
+def holds_draws(content: bytes | None, chunk_draws: int, count: int) -> bool:
+    """Whether a chunk is intact and has `count` draws: a late writer may have left it shorter."""
+    if content is None or not is_intact(content):
+        return False
+    return bool(decode(content, "uint32").reshape(chunk_draws, -1)[count - 1, 0] != 0xFFFFFFFF)
 
 
 class CheckedStore(WrapperStore[Any]):

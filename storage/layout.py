@@ -10,7 +10,9 @@ import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
+from macrovol.storage import chunks
 from macrovol.storage.chunks import COMPRESSORS
+from macrovol.storage.files import Folder
 
 FORMAT_VERSION = 1
 METADATA = "zarr.json"
@@ -70,16 +72,22 @@ class StoredArray:
             key = f"{self.path}/c/{chain}/{index}/{slab}{zeros}"
             yield key, slice(slab * rows, (slab + 1) * rows)
 
-    def keys(self, draws: list[int] | None) -> list[str]:
-        """The files of these many draws in each chain. Any other array has one file."""
+    def damage(self, folder: Folder, draws: list[int] | None) -> Iterator[str]:
+        """The files that are lost, given each chain's draws. Any other array has one file."""
         if draws is None:
-            return [f"{self.path}/c{'/0' * len(self.shape)}"]
-        return [
-            key
-            for chain, count in enumerate(draws)
-            for index in range(math.ceil(count / self.chunk_shape[1]))
-            for key, _ in self.slabs(chain, index)
-        ]
+            if not chunks.is_intact(folder.read(key := f"{self.path}/c{'/0' * len(self.shape)}")):
+                yield key
+            return
+        for chain, count in enumerate(draws):
+            for first in range(0, count, self.chunk_shape[1]):
+                yield from self.lost(folder, chain, first, count)
+
+    def lost(self, folder: Folder, chain: int, first: int, end: int) -> Iterator[str]:
+        """The files of the chunk from draw `first` that lack any of its draws before `end`."""
+        size = self.chunk_shape[1]
+        for key, _ in self.slabs(chain, first // size):
+            if not chunks.holds_draws(folder.read(key), size, min(size, end - first)):
+                yield key
 
 
 def group_files(

@@ -38,7 +38,7 @@ def read_metadata(folder: Folder, key: str = METADATA) -> dict[str, Any] | None:
         ) from None
 
 
-def _parses(folder: Folder, path: str) -> dict[str, Any] | None:
+def parsed_metadata(folder: Folder, path: str) -> dict[str, Any] | None:
     try:
         return read_metadata(folder, f"{path}/{METADATA}")
     except DamagedRun:
@@ -72,6 +72,7 @@ class Run:
             )
         self.id: str = self.attrs["id"]
         self.status: str = self.attrs["status"]
+        self._opened: dict[str, xr.Dataset] = {}
 
     def __repr__(self) -> str:
         return f"<Run {self.id}: {self.attrs['settings']['model']['kind']}, {self.status}>"
@@ -108,7 +109,9 @@ class Run:
         """The files that are missing or damaged, found by reading all that the run should have."""
         closing = self.attrs["summaries"] if self.status == COMPLETE else ()
         groups = groups or (*DRAW_GROUPS, *DATA_GROUPS, *closing)
-        found = [f"{group}/{METADATA}" for group in groups if not _parses(self._folder, group)]
+        found = [
+            f"{group}/{METADATA}" for group in groups if not parsed_metadata(self._folder, group)
+        ]
         paths = {
             f"{group}/{name}"
             for group in groups
@@ -116,12 +119,12 @@ class Run:
             if name != METADATA
         }
         for path in paths.union(p for p in self.attrs["arrays"] if p.split("/")[0] in groups):
-            if not (metadata := _parses(self._folder, path)):
+            if not (metadata := parsed_metadata(self._folder, path)):
                 found.append(f"{path}/{METADATA}")
                 continue
             array = StoredArray.of(path, metadata)
-            keys = array.keys(self.finished_draws if path in self.attrs["arrays"] else None)
-            found += [key for key in keys if not chunks.is_intact(self._folder.read(key))]
+            draws = self.finished_draws if path in self.attrs["arrays"] else None
+            found += array.damage(self._folder, draws)
         return sorted(found)
 
     def group(self, name: str) -> xr.Dataset:
@@ -130,7 +133,9 @@ class Run:
             raise StoreError(
                 f'Run {self.id} has no group "{name}". Nearest: {nearest(name, self.groups)}.'
             )
-        dataset = open_group(self._folder, name)
+        if name not in self._opened:
+            self._opened[name] = open_group(self._folder, name)
+        dataset = self._opened[name].copy()  # so that loading it leaves ours lazy
         if name not in DRAW_GROUPS:
             return dataset
         started = [chain for chain, count in enumerate(self.finished_draws) if count]
@@ -150,7 +155,7 @@ class Run:
         """Where each name that `select` takes is stored. Draws have first claim on a bare name."""
         paths = list(self.attrs["arrays"])
         for group in sorted(set(self.groups) - set(DRAW_GROUPS), key="diagnostics".__eq__):
-            paths += sorted(f"{group}/{name}" for name in open_group(self._folder, group).data_vars)
+            paths += sorted(f"{group}/{name}" for name in self.group(group).data_vars)
         return _by_name(paths)
 
     @property

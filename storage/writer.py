@@ -1,7 +1,9 @@
 """Writing one run.
 
 Draws are a pure function of the run's id, the chain and the draw's number, and every file is
-replaced in one step. So two writers of a run write the same bytes, and need no lock.
+replaced in one step. So two writers of a run write the same draws, and need no lock. If they want
+different numbers of draws, the slower can leave a last chunk short; that counts as damage, which
+its own next pass repairs.
 """
 
 import json
@@ -26,12 +28,14 @@ from macrovol.storage.layout import (
     group_files,
 )
 from macrovol.storage.run import (
+    COMPLETE,
     DATA_GROUPS,
     DRAW_GROUPS,
     PARTIAL,
     Run,
     marked_draws,
     open_group,
+    parsed_metadata,
     read_metadata,
 )
 
@@ -70,8 +74,13 @@ class RunWriter:
         written last: until then, the folder is not a run.
         """
         before = self.attributes() or {}
+        chunk_draws = draws_per_chunk(variables)
+        if stored := parsed_metadata(self.folder, MARKER):  # it outlives a lost root
+            array = StoredArray.of(MARKER, stored)
+            chains, draws = max(chains, array.shape[0]), max(draws, array.shape[1])
+            chunk_draws = array.chunk_shape[1]
         chains, draws = max(chains, before.get("chains", 0)), max(draws, before.get("draws", 0))
-        chunk_draws = before.get("chunk_draws") or draws_per_chunk(variables)
+        chunk_draws = before.get("chunk_draws", chunk_draws)
         marker = Variable((), (), "the sweep at which the draw was kept", "float64")
         for group in DRAW_GROUPS:
             members = {
@@ -86,6 +95,14 @@ class RunWriter:
         if damage:
             self.write_group("observed_data", data[["y"]].drop_attrs())
             self.write_group("constant_data", data.drop_vars("y"))
+        after = self.attributes()
+        as_asked = after and (after["status"], after["chains"], after["draws"]) == (
+            COMPLETE,
+            chains,
+            draws,
+        )
+        if after and as_asked and after["finished"] != before.get("finished"):
+            return  # another writer finished it meanwhile
         self.update(
             **({"format_version": FORMAT_VERSION, **attributes} | before)
             | {"status": PARTIAL, "chains": chains, "draws": draws, "chunk_draws": chunk_draws}
@@ -127,16 +144,14 @@ class RunWriter:
         for array in self._arrays:
             for key, rows in array.slabs(chain, index):
                 values = draws[array.path][:, rows] if len(array.shape) > 2 else draws[array.path]
-                padded = np.full(array.chunk_shape[1:], np.nan, array.dtype)
-                padded[tuple(slice(length) for length in values.shape)] = values
-                self.folder.write(key, chunks.encode(padded))
+                chunk = chunks.padded(values, array.chunk_shape[1:], array.dtype)
+                self.folder.write(key, chunks.encode(chunk))
 
     def intact_draws(self, chain: int, first_chunk: int = 0) -> int:
         """The number of a chain's draws before the first chunk that is lost or unfinished."""
-        marked = marked_draws(self.folder, chain, self.chunk_draws)
-        for first in range(first_chunk * self.chunk_draws, marked, self.chunk_draws):
-            for array in self._arrays:
-                keys = array.slabs(chain, first // self.chunk_draws)
-                if not all(chunks.is_intact(self.folder.read(key)) for key, _ in keys):
-                    return first
+        size = self.chunk_draws
+        marked = marked_draws(self.folder, chain, size)
+        for first in range(first_chunk * size, marked, size):
+            if any(any(array.lost(self.folder, chain, first, marked)) for array in self._arrays):
+                return first
         return marked

@@ -3,6 +3,14 @@ from pathlib import Path
 
 import pytest
 
+from macrovol.flows.prefect_server import (
+    NO_TELEMETRY,
+    free_port,
+    new_password,
+    pointed_at,
+    start_server,
+)
+
 
 def folder_from(variable):
     if not os.environ.get(variable):
@@ -20,3 +28,41 @@ def real_data():
 def real_formats():
     """Real files in publishers' other layouts, and reference outputs."""
     return folder_from("MACROVOL_TEST_FORMATS")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated(tmp_path_factory):
+    """No test sends telemetry, or sees the user's own server, store or settings."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("STORE", "DATA", "SCHEDULER", "WEBHOOK"):
+            patch.delenv(f"MACROVOL_{name}", raising=False)
+        for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
+            patch.delenv(name)
+        settings = {
+            "PREFECT_HOME": str(home / "prefect"),
+            "MACROVOL_HOME": str(home / "macrovol"),
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "OMP_NUM_THREADS": "1",
+            "no_proxy": "127.0.0.1",
+        }
+        for name, value in (NO_TELEMETRY | settings).items():
+            patch.setenv(name, value)
+        yield
+
+
+@pytest.fixture(scope="session")
+def prefect_api(isolated, tmp_path_factory):
+    """The variables that send a command's flows to one shared server, which saves its start."""
+    password = new_password()
+    with start_server(tmp_path_factory.mktemp("prefect"), free_port(), password, False) as wait:
+        yield {"PREFECT_API_URL": wait(), "PREFECT_API_AUTH_STRING": password}
+
+
+@pytest.fixture
+def with_prefect(prefect_api, monkeypatch):
+    """Flows of this process, and of the commands that it starts, report to the shared server."""
+    for name, value in prefect_api.items():
+        monkeypatch.setenv(name, value)
+    with pointed_at(*prefect_api.values()):
+        yield

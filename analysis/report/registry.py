@@ -9,6 +9,7 @@ from macrovol.analysis.report.sections import (
     fit,
     provenance,
     responses,
+    revisions,
     uncertainty,
     variants,
 )
@@ -16,6 +17,7 @@ from macrovol.analysis.report.subject import Subject
 
 SECTIONS: list[Callable[[Subject], Section | None]] = [
     uncertainty.section,
+    revisions.section,
     variants.section,
     fit.section,
     comparisons.section,

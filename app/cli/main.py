@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import macrovol
-from macrovol.cli import data, store, study
+from macrovol.cli import data, refresh, service, store, study
 from macrovol.flows.errors import StudyError
 from macrovol.sources.errors import DataError
 from macrovol.storage.errors import StoreError
@@ -18,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(study.app)
+app.add_typer(refresh.app)
+app.add_typer(service.app)
 app.add_typer(store.app)
 app.add_typer(data.app, name="data")
 

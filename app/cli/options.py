@@ -1,8 +1,10 @@
 """The arguments and options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+SCHEDULER_HELP = 'A running Dask scheduler to sample on, or "slurm" with --workers.'
 
 Study = Annotated[str, Argument(help="A study file, or a preset's name.", show_default=False)]
 Store = Annotated[
@@ -17,11 +19,9 @@ Offline = Annotated[bool, Option("--offline", help="Download nothing.")]
 Vintage = Annotated[
     str | None, Option(metavar="YYYY-MM", help="Use every unpinned source as it stood then.")
 ]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="A running Dask scheduler to sample on.")
-]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help=SCHEDULER_HELP)]
 Workers = Annotated[
-    int | None, Option(min=1, metavar="N", help="Local worker processes. Default: one a core.")
+    int | None, Option(min=1, metavar="N", help="Worker processes. Default: one a core.")
 ]
 Overrides = Annotated[
     list[str] | None,
@@ -30,3 +30,13 @@ Overrides = Annotated[
 Baseline = Annotated[
     bool, Option("--baseline", help="Only the unswept settings, and no downstream stages.")
 ]
+Webhook = Annotated[
+    str | None,
+    Option(metavar="URL", envvar="MACROVOL_WEBHOOK", help="Post success and failure to it."),
+]
+
+
+def parse_overrides(texts: list[str] | None) -> dict[str, Any]:
+    from macrovol.flows.study import parse_override
+
+    return dict(map(parse_override, texts or ()))

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any, Self
 
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
@@ -9,7 +10,6 @@ from rich.table import Column
 
 from macrovol.cli.terminal import console, duration, say
 from macrovol.flows.outcomes import Observer, Outcome
-from macrovol.flows.plan import StudyPlan
 from macrovol.flows.runs import RunPlan
 
 LOG_SECONDS = 30.0
@@ -43,22 +43,23 @@ class ProgressDisplay(Observer):
             self.bars.start()
         return self
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *error: Any) -> None:
         if self.live:
             self.bars.stop()
+        if kind is KeyboardInterrupt:
+            say("Stopped. The work so far is stored: run the same command again to resume.")
 
-    def _say(self, message: str, style: str | None = None) -> None:
-        self.bars.console.print(message, style=style, soft_wrap=True)
+    def planned(self, runs: Sequence[RunPlan]) -> None:
+        self.runs, self.count = {run.id: run for run in runs}, len(runs)
+        self.total = sum(run.estimate.seconds for run in runs)
+        self.done = self.inherited = 0.0
 
-    def planned(self, plan: StudyPlan) -> None:
-        self.runs, self.count = dict(plan.runs), len(plan.runs)
-        self.total = sum(run.estimate.seconds for run in self.runs.values())
-        for note in plan.notes:
-            self._say(f"Note: {note}", "yellow")
+    def noted(self, note: str) -> None:
+        self.bars.console.print(f"Note: {note}", style="yellow", soft_wrap=True)
 
     def waiting(self, what: str) -> None:
         self.bars.update(self.overall, description=what)
-        self.began = time.monotonic()
+        self.began = self.logged = time.monotonic()
         if not self.live:
             say(what)
 

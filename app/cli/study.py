@@ -23,11 +23,9 @@ def _plan(
     overrides: list[str] | None,
     baseline: bool,
 ) -> "StudyPlan":
-    from macrovol.flows.study import parse_override
     from macrovol.studies import make_plan
 
-    changes = dict(map(parse_override, overrides or ()))
-    return make_plan(study, data, offline, vintage, changes, baseline)
+    return make_plan(study, data, offline, vintage, options.parse_overrides(overrides), baseline)
 
 
 @app.command()
@@ -117,19 +115,10 @@ def run(
     from macrovol.flows.execute import execute
     from macrovol.storage.store import Store
 
-    try:
-        with ProgressDisplay() as display:
-            plan = _plan(study, data, offline, vintage, overrides, baseline)
-            result = execute(
-                plan,
-                Store(store_url(store)),
-                scheduler=scheduler,
-                workers=workers,
-                observer=display,
-            )
-    except KeyboardInterrupt:
-        say("Stopped. The draws so far are stored: run the same command again to resume.")
-        raise typer.Exit(130) from None
+    with ProgressDisplay() as display:
+        plan = _plan(study, data, offline, vintage, overrides, baseline)
+        results = Store(store_url(store))
+        result = execute(plan, results, scheduler=scheduler, workers=workers, observer=display)
     print_closing(result)
     for name, url in result.files.items():
         say(f"{name.capitalize()}: {url}")

@@ -58,9 +58,22 @@ def print_closing(result: "StudyResult") -> None:
                 say(f"Not converged: {outcome.label}: {problem}", "red")
             if verdict["cautions"] and verdict["converged"]:
                 say(f"Caution: {outcome.label}: {' '.join(verdict['cautions'])}", "yellow")
-    actions = [outcome.action for outcome in result.outcomes]
-    say(
-        f"{fine.sum()} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
-        f"{actions.count('reused')} reused, {actions.count('failed')} failed. "
-        f"Store: {result.store.url}"
-    )
+    say(f"{result.tally()} Store: {result.store.url}")
+
+
+def print_jobs(jobs: list[dict[str, Any]]) -> None:
+    columns = ["id", "study", "state", "since"]
+    print_table(columns, ([job[key] for key in columns] for job in jobs), len(columns))
+    for job in jobs:
+        if job["runs"] or (job["message"] and len(jobs) == 1):
+            print(f"\n{job['id']} {job['study']}: {job['message'] or job['state']}")
+        if job["runs"]:
+            rows = (
+                [run["id"][:SHORT_ID], run["run"], run["state"], f"{run['percent']}%"]
+                + [number(run[key], FIGURES[key][1]) for key in ("rhat", "ess_bulk")]
+                for run in job["runs"]
+            )
+            print_table(["id", "run", "state", "done", "R-hat", "ESS"], rows, text_columns=3)
+        for run in job["runs"]:
+            if run["message"]:
+                say(f"{run['run']}: {run['message']}", "red")

@@ -14,8 +14,9 @@ RUNAWAY_GAP = 3.0
 def information_criteria(run: xr.DataTree, freedom: float) -> dict[str, float]:
     """DIC and WAIC on the deviance scale, given the latent paths and with ψ integrated out.
 
-    DIC's plug-in is each cell's posterior mean of its mean and log variance, which does not
-    depend on how factors and components are normalised.
+    DIC's plug-in is each cell's posterior mean of its mean and log variance. The paper takes the
+    mode, which no chain visits in thousands of dimensions. `deviance_mcse` is the Monte Carlo
+    error of the mean deviance, from the spread between chains.
     """
     y, moments = values_of(run["observed_data"].to_dataset(), "y"), run["moments"].to_dataset()
     seen = np.isfinite(y)
@@ -31,7 +32,9 @@ def information_criteria(run: xr.DataTree, freedom: float) -> dict[str, float]:
     with np.errstate(divide="ignore"):
         predictive = np.maximum(np.log(cells("density_mean")), cells("log_density_mean"))
     waic = -2 * (predictive - waic_penalties)
+    by_chain = -2 * values_of(run["sample_stats"].to_dataset(), "log_likelihood").mean(axis=1)
     return {
+        "deviance_mcse": float(by_chain.std() / np.sqrt(max(by_chain.size - 1, 1))),
         "dic": float(mean_deviance + dic_penalty),
         "dic_parameters": float(dic_penalty),
         "waic": float(waic.sum()),

@@ -58,6 +58,10 @@ class Hcsv(Model):
     def start(self, rng: Generator) -> State:
         return states.start(rng, self.design, self.prior)._asdict()
 
+    def carry_over(self, fresh: State, earlier: State) -> State:
+        """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
+        return super().carry_over(fresh, earlier) | {"adapted": fresh["adapted"]}
+
     def draw_prior(self, rng: Generator) -> State:
         return states.draw_prior(rng, self.design, self.prior)._asdict()
 

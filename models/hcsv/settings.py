@@ -30,7 +30,9 @@ class HcsvSettings(ModelSettings):
         "auto", description="The number of latent factors, or Bai and Ng's choice."
     )
     anchors: tuple[str, ...] = Field(
-        (), description="The series that name the latent factors. Chosen from the data if empty."
+        (),
+        description="The series that name the latent factors. If empty: the first series under "
+        "the paper's priors, and otherwise a choice from the data.",
     )
     degrees_of_freedom: float = Field(6.0, gt=2, description="ν of the Student-t errors.")
     volatility_loadings: Literal["fixed", "estimated"] = Field(

@@ -1,0 +1,104 @@
+# A macrovol service on one host. See docs/cluster.md.
+#
+#   export POSTGRES_PASSWORD=$(openssl rand -hex 16)
+#   export PREFECT_API_AUTH_STRING=admin:$(openssl rand -hex 16)
+#   docker compose up --build --detach --scale worker=8
+name: macrovol
+
+x-macrovol: &macrovol
+  image: macrovol
+  build: { context: ., dockerfile: deploy/Dockerfile }
+  init: true
+  restart: unless-stopped
+
+x-health: &health
+  interval: 10s
+  timeout: 5s
+  retries: 6
+  start_period: 90s
+
+services:
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: prefect
+      POSTGRES_DB: prefect
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to letters and digits}
+    volumes: ["database:/var/lib/postgresql/data"]
+    networks: [database]
+    healthcheck:
+      <<: *health
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, prefect]
+
+  prefect:
+    <<: *macrovol
+    command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
+    environment:
+      PREFECT_API_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD:?}@postgres/prefect
+      PREFECT_SERVER_API_AUTH_STRING: ${PREFECT_API_AUTH_STRING:?Set PREFECT_API_AUTH_STRING to user:password}
+      PREFECT_SERVER_ANALYTICS_ENABLED: "false"
+      PREFECT_UI_API_URL: /api
+      PREFECT_UI_STATIC_DIRECTORY: /data/ui
+    ports: ["127.0.0.1:4200:4200"]
+    networks: [database, control]
+    depends_on:
+      postgres: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:4200/api/health"]
+
+  runner:
+    <<: *macrovol
+    command: [macrovol, serve, --scheduler, "tcp://scheduler:8786"]
+    environment:
+      PREFECT_API_URL: http://prefect:4200/api
+      PREFECT_API_AUTH_STRING: ${PREFECT_API_AUTH_STRING:?}
+      PREFECT_WORKER_WEBSERVER_HOST: 127.0.0.1
+      PREFECT_WORKER_WEBSERVER_PORT: "8080"
+      MACROVOL_STORE: ${MACROVOL_SERVICE_STORE:-/data/results}
+      MACROVOL_DATA: ${MACROVOL_SERVICE_DATA:-/data/archive}
+      MACROVOL_CACHE: /data/cache
+    env_file: [{ path: deploy/secrets.env, required: false }] # FRED_API_KEY, AWS_...
+    volumes: ["data:/data"]
+    networks: [control, dask]
+    stop_grace_period: 20s
+    depends_on:
+      prefect: { condition: service_healthy }
+      scheduler: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8080/health"]
+
+  # A Dask scheduler runs any code that is sent to it. Never publish its port.
+  scheduler:
+    <<: *macrovol
+    command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:8787"]
+    networks: [dask]
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8787/health"]
+
+  worker:
+    <<: *macrovol
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GB, --no-dashboard, --dashboard-address, "127.0.0.1:8790"]
+    environment:
+      MACROVOL_CACHE: /data/cache
+    env_file: [{ path: deploy/secrets.env, required: false }]
+    volumes: ["data:/data"]
+    networks: [dask]
+    deploy: { replicas: 2 }
+    depends_on:
+      scheduler: { condition: service_healthy }
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8790/health"]
+
+networks:
+  database: { internal: true }
+  control: {}
+  dask: {}
+
+volumes:
+  database: {}
+  data: {}

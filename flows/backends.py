@@ -1,0 +1,146 @@
+"""The kinds of Dask cluster: this machine's cores, a running scheduler, or Slurm jobs."""
+
+import contextlib
+import logging
+import os
+import shutil
+import ssl
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask.config
+import dask.system
+from distributed import Client, LocalCluster
+
+from macrovol.flows.cluster import Cluster
+from macrovol.flows.errors import StudyError
+from macrovol.flows.processes import child
+from macrovol.kernels.cache import cache_root
+
+CONNECT_SECONDS = 10
+STOP_SECONDS = 4.0
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Dask's default makes glibc map and unmap every array of over 128 kB, at each sweep.
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+
+
+def _busy(dask_worker: Any) -> int:
+    return len(dask_worker.active_threads)
+
+
+@contextlib.contextmanager
+def _owned(manager: Any) -> Iterator[Cluster]:
+    """A cluster that ends with us, so its chains get a moment to save their checkpoints."""
+    cluster = Cluster(lambda s: Client(manager, set_as_default=False, timeout=s), CONNECT_SECONDS)
+    with contextlib.closing(cluster):
+        try:
+            yield cluster
+        finally:
+            cluster.stop()
+            deadline = time.monotonic() + STOP_SECONDS
+            with contextlib.suppress(OSError):
+                while time.monotonic() < deadline and any(
+                    cluster.client.run(_busy, callback_timeout=STOP_SECONDS).values()
+                ):
+                    time.sleep(0.1)
+
+
+@contextlib.contextmanager
+def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
+    options = ["--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0"]
+    options += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    options += ["--local-directory", str(scratch)]
+    log = scratch / "workers.log"
+    environment = os.environ | WORKER_ENVIRONMENT | {"MACROVOL_CACHE": str(cache_root().resolve())}
+    with (
+        LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as local,
+        child(
+            "distributed.cli.dask_worker", [local.scheduler_address, *options], environment, log
+        ) as process,
+        _owned(local) as cluster,
+    ):
+        while cluster.threads < workers:
+            if process.poll() is not None:
+                raise OSError(f"The Dask workers did not start:\n{log.read_text()[-2000:]}")
+            time.sleep(0.05)
+        yield cluster
+
+
+@contextlib.contextmanager
+def _slurm(workers: int | None) -> Iterator[Cluster]:
+    """Jobs as in Dask's `jobqueue.slurm` settings. Jobs that end are replaced while work remains.
+
+    Compute nodes must reach the scheduler, and it runs any code sent to it. So it speaks TLS, with
+    keys made for the occasion and handed over in a private folder.
+    """
+    try:
+        from dask_jobqueue import SLURMCluster
+    except ImportError:
+        raise StudyError("Slurm needs dask-jobqueue: pip install dask-jobqueue") from None
+    if not workers:
+        raise StudyError("Say how many workers to ask Slurm for, as in --workers 40.")
+    if not shutil.which("sbatch"):
+        raise StudyError("There is no sbatch here. Run this on a node that can submit Slurm jobs.")
+
+    def setting(name: str, default: Any) -> Any:
+        return dask.config.get(f"jobqueue.slurm.{name}", None) or default
+
+    keys = Path(setting("shared-temp-directory", cache_root() / "slurm")).expanduser()
+    keys.mkdir(mode=0o700, parents=True, exist_ok=True)
+    cores = setting("cores", 1)
+    exports = [f"export {key}={value}" for key, value in WORKER_ENVIRONMENT.items()]
+    with SLURMCluster(
+        cores=cores,
+        processes=setting("processes", cores),
+        memory=setting("memory", f"{2 * cores}GB"),
+        job_script_prologue=[*exports, *setting("job-script-prologue", [])],
+        scheduler_options={"dashboard_address": "127.0.0.1:0", **setting("scheduler-options", {})},
+        security=True,
+        shared_temp_directory=str(keys),
+        silence_logs="critical",
+    ) as jobs:
+        jobs.adapt(minimum=workers, maximum=workers)
+        with _owned(jobs) as cluster:
+            yield cluster
+
+
+def _running(address: str) -> contextlib.closing[Cluster]:
+    """Certificates for a tls:// address come from Dask's `distributed.comm.tls` settings."""
+    if address.startswith("tls://") and not dask.config.get("distributed.comm.tls.ca-file"):
+        raise StudyError(
+            f"{address} needs certificates. Set DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
+            "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+            "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+        )
+    try:
+        cluster = Cluster(
+            lambda s: Client(address, set_as_default=False, timeout=s), CONNECT_SECONDS
+        )
+    except (OSError, ValueError, ssl.SSLError) as error:
+        raise StudyError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address and any "
+            "certificates, or leave --scheduler out to run on this machine."
+        ) from None
+    return contextlib.closing(cluster)
+
+
+def open_cluster(
+    scheduler: str | None, workers: int | None, scratch: Path
+) -> contextlib.AbstractContextManager[Cluster]:
+    if scheduler is None:
+        return _local(workers or dask.system.CPU_COUNT, scratch)
+    return _slurm(workers) if scheduler == "slurm" else _running(scheduler)

@@ -1,0 +1,54 @@
+"""A joint-distribution test (Geweke, 2004) for any model behind the protocol.
+
+A state from the prior, with data simulated from it, is a draw from the joint distribution. Sweeps
+of a correct sampler, each followed by new data, keep it so. Many short independent chains compare
+their end with their start, so the standard errors are exact however slowly the sampler mixes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+FALSE_ALARM = 1e-3  # for one whole test
+
+
+@dataclass
+class Verdict:
+    worst: str
+    z: float
+    limit: float
+
+    @property
+    def passed(self):
+        return self.z < self.limit
+
+
+def bounded(statistics):
+    """Each element's arctangent and its square: bounded, so heavy tails cannot hide an error."""
+    values = np.arctan(np.concatenate([np.ravel(value) for value in statistics.values()]))
+    return np.concatenate([values, values**2])
+
+
+def geweke(model, statistics, replications=1500, sweeps=8, seed=0):
+    """`statistics(model, state, y)` names the functions of the state and the data to compare."""
+    rng = np.random.default_rng(seed)
+    changes = []
+    for _ in range(replications):
+        state = model.draw_prior(rng)
+        y = model.simulate(rng, state)
+        start = bounded(statistics(model.observe(y), state, y))
+        for sweep in range(sweeps):
+            y = model.simulate(rng, state) if sweep else y
+            observed = model.observe(y)
+            observed.advance(rng, state, False)
+        end = statistics(observed, state, y)
+        changes.append(bounded(end) - start)
+
+    changes = np.array(changes)
+    assert np.isfinite(changes).all()
+    names = [f"{name}[{i}]" for name, value in end.items() for i in range(np.size(value))] * 2
+    spread = changes.std(axis=0, ddof=1)
+    moving = np.flatnonzero(spread > 1e-12)
+    z = np.abs(changes.mean(axis=0)[moving]) / spread[moving] * np.sqrt(replications)
+    return Verdict(names[moving[z.argmax()]], z.max(), norm.isf(FALSE_ALARM / 2 / len(moving)))
