@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,14 +19,16 @@ from matplotlib.ticker import MaxNLocator
 from macrovol.analysis.escaping import printable
 from macrovol.analysis.recessions import RECESSIONS
 
-INK, ACCENT, ALARM, SHADE = "#1f4e79", "#c55a11", "#b3261e", "#e3e3e3"
+INK, BAND, ACCENT, ALARM, SHADE = "#173f66", "#2f7fc1", "#c55a11", "#b3261e", "#dedede"
 # Paul Tol's "muted" scheme, whose colours stay distinct under colour blindness.
 PALETTE = (
-    *("#cc6677", "#332288", "#ddcc77", "#117733", "#88ccee"),
-    *("#882255", "#44aa99", "#999933", "#aa4499"),
+    *("#cc6677", "#44aa99", "#ddcc77", "#117733", "#88ccee"),
+    *("#882255", "#332288", "#999933", "#aa4499"),
 )
+BANDS = ("Posterior median", "68% band", "90% band")
 WIDTH = 7.0  # inches: the text width of a paper
-LONGEST_LABEL = 44
+RIGHT_MARGIN = 0.15
+LONGEST_LABEL, LINE_LETTERS = 44, 118
 
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a label with dollar signs is not mathematics
@@ -48,8 +51,8 @@ STYLE: dict[str, Any] = {
     "lines.linewidth": 1.1,
     "legend.frameon": False,
     "legend.fontsize": 7.5,
-    "figure.labelsize": 8,
-    "figure.titlesize": 10,
+    "legend.columnspacing": 1.4,
+    "legend.borderaxespad": 0.2,
     "svg.fonttype": "none",
     "svg.hashsalt": "macrovol",
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
@@ -64,8 +67,58 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+class Sheet:
+    """A figure with a grid of panels, an optional heading, and a legend below. Sizes are inches.
+
+    The margins are fixed, since matplotlib's own layout takes longer than the drawing does.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        panel_height: float,
+        legend: Sequence[str],
+        *,
+        heading: str = "",
+        converged: bool = True,
+        margins: tuple[float, float, float] = (0.45, 0.22, 0.25),  # left, top and bottom
+        gaps: tuple[float, float] = (0.45, 0.46),  # between columns and between rows
+        widths: Sequence[float] | None = None,
+    ) -> None:
+        self.names = [label(name) for name in legend]
+        self.columns = _legend_columns(self.names)
+        (rows, columns), (left, top, bottom), (across, down) = shape, margins, gaps
+        top += 0.3 * bool(heading or not converged)
+        bottom += 0.12 + 0.155 * math.ceil(len(legend) / self.columns)
+        height = top + rows * (panel_height + down) - down + bottom
+        panel_width = (WIDTH - left - RIGHT_MARGIN + across) / columns - across
+        self.figure = Figure(figsize=(WIDTH, height))
+        self.grid = self.figure.add_gridspec(
+            *shape,
+            left=left / WIDTH,
+            right=1 - RIGHT_MARGIN / WIDTH,
+            top=1 - top / height,
+            bottom=bottom / height,
+            wspace=across / panel_width,
+            hspace=down / panel_height,
+            width_ratios=widths,
+        )
+        # A chart travels without its report, so it carries the verdict itself.
+        text = heading if converged else f"{heading} NOT CONVERGED".strip()
+        colour = "black" if converged else ALARM
+        place = (left / WIDTH, 1 - 0.2 / height)
+        self.figure.text(*place, text, size=9, weight="bold", color=colour)
+
+    def finish(self, handles: Sequence[Artist]) -> Figure:
+        """The figure, with one handle for each name in its legend."""
+        self.figure.legend(handles, self.names, loc="lower center", ncols=self.columns)
+        return self.figure
+
+
+def _legend_columns(names: Sequence[str]) -> int:
+    """As many as fit across the page, by a count of letters."""
+    widths = [len(name) + 7 for name in names]
+    return len(names) if sum(widths) <= LINE_LETTERS else max(1, LINE_LETTERS // max(widths))
 
 
 def label(text: object, most: int = LONGEST_LABEL) -> str:
@@ -87,29 +140,16 @@ def time_axis(axes: Axes, time: pd.DatetimeIndex) -> None:
             axes.axvspan(peak, trough, color=SHADE, linewidth=0, zorder=0)
     axes.set_xlim(first, last)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
 
 
 def draw_bands(axes: Axes, x: Any, summary: xr.Dataset) -> list[Artist]:
-    """The median, and the 68% and 90% bands. Returns them in that order, for a legend."""
+    """The median, and the 68% and 90% bands. Returns a legend's handles for BANDS."""
     outer, inner = (
-        axes.fill_between(
-            x, summary[low].values, summary[high].values, color=INK, alpha=alpha, lw=0
-        )
-        for low, high, alpha in (("q5", "q95", 0.14), ("q16", "q84", 0.26))
+        axes.fill_between(x, summary[low].data, summary[high].data, color=BAND, alpha=alpha, lw=0)
+        for low, high, alpha in (("q5", "q95", 0.18), ("q16", "q84", 0.34))
     )
     return [*axes.plot(x, summary["q50"].values, color=INK), inner, outer]
-
-
-def legend_below(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
-    texts = [label(name) for name in names]
-    columns = max(1, min(len(texts), 118 // (max(map(len, texts)) + 7)))
-    figure.legend(handles, texts, loc="outside lower center", ncols=columns, columnspacing=1.4)
-
-
-def stamp_unconverged(figure: Figure, title: str = "") -> None:
-    """A chart travels without its report, so it carries the verdict itself."""
-    figure.suptitle(f"{title} NOT CONVERGED".strip(), x=0.01, ha="left", color=ALARM, weight="bold")
 
 
 def render(figure: Figure, kind: str, dpi: int = 300) -> bytes:

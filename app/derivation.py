@@ -1,5 +1,6 @@
 """New downstream results from a store."""
 
+from dataclasses import replace
 from typing import Any
 
 from macrovol.flows.derived import plan_derived
@@ -21,6 +22,8 @@ def derive(store: Store, run: str, /, **changes: Any) -> Run:
     source = store[run]
     plan = plan_derived(store, source, changes)
     study = next(reversed(source.attrs["studies"]), "derived")
+    if label := (store.writer(plan.id).attributes() or {}).get("studies", {}).get(study):
+        plan = replace(plan, label=label)  # more draws extend a run, and do not rename it
     try:
         return run_here(store, plan, study, source.attrs["vintage"])
     except OSError as error:

@@ -1,7 +1,9 @@
 """What a study leaves for people to look at."""
 
+import contextlib
 from typing import Any
 
+from macrovol.storage.errors import StoreError
 from macrovol.storage.files import Folder
 from macrovol.storage.maintenance import dependants
 from macrovol.storage.store import Store
@@ -31,12 +33,19 @@ def write_outputs(
     return addresses
 
 
+def _newest_record(store: Store, study: str) -> dict[str, Any]:
+    for name in (f"{study}@latest", study):
+        with contextlib.suppress(StoreError):
+            return store.study(name)
+    return {}
+
+
 def record_of_run(store: Store, run_id: str) -> dict[str, Any]:
     """A record like a study's, of one run and the runs that read it."""
     attrs, table = store.run(run_id).attrs, store.runs()
     rows = table.set_index("id").loc[[run_id, *dependants(table, [run_id])]]
     study = next(reversed(attrs["studies"]), None)
-    own = store.study(study) if study in store.studies() else {}
+    own = _newest_record(store, study) if study else {}
     order = {entry["id"]: at for at, entry in enumerate(own.get("runs", ()))}
     first, *others = (
         {"id": each, "label": label, "stage": stage}

@@ -70,6 +70,8 @@ def shock_settings(components: list[str], shock: str) -> dict[str, Any]:
 
 def rehearse(model: SecondStageSettings, data: xr.Dataset, sampler: SamplerSettings) -> Estimate:
     """Build the VAR on noise in place of uncertainty, to find bad input before the first stage."""
+    if not data.sizes["time"]:
+        raise ModelError("The sample has no periods. Check its start and its end.")
     noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], len(model.components)))
     stand_in = xr.Dataset(
         {"log_uncertainty": (("chain", "draw", "time", "component"), noise)},

@@ -5,6 +5,7 @@ STORE/checkpoints/RUN_ID/CHAIN/SWEEP.npz
 STORE/studies/NAME/study.json, beside latest.json, vintages/VINTAGE.json and the report
 """
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import xarray as xr
 from macrovol.storage.catalogue import catalogue, describe, matching
 from macrovol.storage.checkpoints import Checkpoints
 from macrovol.storage.collection import across_runs
-from macrovol.storage.errors import StoreError, nearest
+from macrovol.storage.errors import PartialRunWarning, StoreError, nearest
 from macrovol.storage.files import Folder
 from macrovol.storage.run import Run, read_metadata
 from macrovol.storage.summaries import QUANTILES
@@ -122,9 +123,12 @@ class Store:
     # The methods below serve the flows and the commands. They are not public.
 
     def _runs_with(self, study: str, variable: str) -> list[tuple[str, Run]]:
-        stored = set(self.ids())
-        entries = [entry for entry in self.study(study)["runs"] if entry["id"] in stored]
-        runs = [(entry["label"], self.run(entry["id"])) for entry in entries]
+        entries = self.study(study)["runs"]
+        stored = [entry for entry in entries if self.writer(entry["id"]).attributes()]
+        if absent := len(entries) - len(stored):
+            message = f'{absent} of the runs of "{study}" have not started, or are lost.'
+            warnings.warn(message, PartialRunWarning, stacklevel=3)
+        runs = [(entry["label"], self.run(entry["id"])) for entry in stored]
         if having := [(label, run) for label, run in runs if variable in run.drawn]:
             return having
         known = nearest(variable, {name for _, run in runs for name in run.drawn})

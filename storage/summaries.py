@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 from numpy.typing import NDArray
 
 from macrovol.storage.errors import StoreError
@@ -15,8 +16,10 @@ SAMPLE = ("chain", "draw")
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 # Exact quantiles need all of an element's draws at once. A block holds them for many elements,
 # and is filled piece by piece. Both sizes count values.
-BLOCK = 2**25
-PIECE = 2**21
+BLOCK = 3 * 2**23
+PIECE = 2**20
+# Each thread that decodes a large chunk keeps some 25 MB, so a large summary uses few of them.
+FEW_READERS = {"async.concurrency": 2}
 
 Region = dict[Hashable, slice]
 
@@ -82,10 +85,11 @@ def summarize(draws: xr.DataArray, quantiles: Sequence[float] = QUANTILES) -> xr
     template = _template(_with_sample(draws))
     names = ["mean", "sd", *(f"q{100 * quantile:.10g}" for quantile in quantiles)]
     result = np.empty((len(names), *template.shape))
-    for region in regions(template.sizes, BLOCK * template.size // draws.size):
-        target = result[(slice(None), *region.values())]
-        values = _statistics(_sorted_block(draws.variable.isel(region)), quantiles)
-        target[...] = values.reshape(target.shape)
+    with zarr.config.set(FEW_READERS if draws.size > BLOCK else {}):
+        for region in regions(template.sizes, BLOCK * template.size // draws.size):
+            target = result[(slice(None), *region.values())]
+            values = _statistics(_sorted_block(draws.variable.isel(region)), quantiles)
+            target[...] = values.reshape(target.shape)
     columns = {name: template.copy(data=row) for name, row in zip(names, result, strict=True)}
     return xr.Dataset(columns, attrs=draws.attrs | {"variable": draws.name})
 
@@ -96,10 +100,7 @@ def probability(
     """The share of draws strictly between two bounds, compared draw by draw."""
     if lower is None and upper is None:
         raise StoreError("A probability needs a bound. Give above, below or both.")
-    limits = [
-        -math.inf if lower is None else lower,
-        math.inf if upper is None else upper,
-    ]
+    limits = [-math.inf if lower is None else lower, math.inf if upper is None else upper]
     total = _template(_with_sample(draws))
     for limit in limits:
         for dim in limit.dims if isinstance(limit, xr.DataArray) else ():

@@ -1,5 +1,6 @@
 """A study's VARs, gathered into families that differ only in the shock and the method."""
 
+import json
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -38,7 +39,8 @@ def _key(entry: Entry) -> tuple[object, ...]:
     if "var" not in settings:
         return (entry.id,)
     var, model = settings["var"], settings["model"]
-    return (entry.attrs["parent"]["id"], var["size"], var["sample"], *map(model.get, SPECIFICATION))
+    data = json.dumps([settings["data"], entry.attrs["file_hashes"], var["size"], var["sample"]])
+    return (entry.attrs["parent"]["id"], data, *map(model.get, SPECIFICATION))
 
 
 def group_vars(subject: Subject) -> list[list[Entry]]:
@@ -49,6 +51,10 @@ def group_vars(subject: Subject) -> list[list[Entry]]:
             groups.setdefault(_key(entry), []).append(entry)
     lead = subject.lead.id if subject.lead else None
     return [groups[key] for key in sorted(groups, key=lambda key: key[0] != lead)]
+
+
+def _method(entry: Entry) -> str:
+    return str(entry.attrs["settings"]["model"].get("uncertainty", PLUG_IN))
 
 
 def _system(subject: Subject, entry: Entry) -> str:
@@ -78,9 +84,10 @@ def load_family(subject: Subject, members: list[Entry]) -> Family:
         converged=all(e.converged for e in subject.entries if e in members or e.id in parents),
     )
     for entry in members:
-        method = entry.attrs["settings"]["model"].get("uncertainty", PLUG_IN)
         responses, shares = (subject.summary(entry, v) for v in ("responses", "variance_shares"))
         for at, shock in enumerate(responses["shock"].values):
             traced = Traced(responses.isel(shock=at), shares.isel(shock=at))
-            family.shocks.setdefault(shock, {})[method] = traced
+            family.shocks.setdefault(shock, {})[_method(entry)] = traced
+    for shock, methods in family.shocks.items():
+        family.shocks[shock] = {key: methods[key] for key in (PLUG_IN, PER_DRAW) if key in methods}
     return family

@@ -1,17 +1,18 @@
 """A run's measures of uncertainty, and the layout in which every chart shows them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from macrovol.analysis.charts import label, new_figure, time_axis
+from macrovol.analysis.charts import Sheet, label, time_axis
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.storage.selection import as_periods
 
 MOST_ROWS = 12
+COLUMNS = {"whole": slice(0, 2), "total": slice(0, 1), "own part": slice(1, 2)}
 
 
 class Measure(NamedTuple):
@@ -45,18 +46,19 @@ def medians(subject: Subject, entry: Entry) -> pd.DataFrame:
     return pd.DataFrame({each.name: each.summary["q50"].values for each in found}, periods)
 
 
-def panels(found: list[Measure], extra: float = 0.4) -> tuple[Figure, list[tuple[Axes, Measure]]]:
-    """A row for each component, in which a total and its own part share a scale."""
+def panels(
+    found: list[Measure], legend: Sequence[str], heading: str = "", converged: bool = True
+) -> tuple[Sheet, list[tuple[Axes, Measure]]]:
+    """A row for each component, with a group's total beside its own part."""
     rows = list(dict.fromkeys(each.component for each in found))[:MOST_ROWS]
-    figure = new_figure(extra + max(2.4, 1.6 * len(rows)))
-    grid = figure.add_gridspec(len(rows), 2)
+    height = 1.2 if len(rows) > 1 else 2.2
+    sheet = Sheet((len(rows), 2), height, legend, heading=heading, converged=converged)
     placed: list[tuple[Axes, Measure]] = []
     for each in found:
         if each.component in rows:
-            column = {"whole": slice(None), "total": 0, "own part": 1}[each.part]
-            beside = placed[-1][0] if each.part == "own part" else None
-            axes = figure.add_subplot(grid[rows.index(each.component), column], sharey=beside)  # type: ignore[index]
-            axes.set_title(label(each.name))
+            cell = sheet.grid[rows.index(each.component), COLUMNS[each.part]]
+            axes = sheet.figure.add_subplot(cell)
+            axes.set_title(label(each.component, 36) + each.name.removeprefix(each.component))
             time_axis(axes, each.summary.indexes["time"])
             placed.append((axes, each))
-    return figure, placed
+    return sheet, placed

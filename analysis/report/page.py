@@ -70,7 +70,7 @@ class Report:
         if not any(exhibit.name == "uncertainty" for exhibit in self.exhibits()):
             return None
         entry = self.subject.having("log_uncertainty")[0]
-        title = charts.label(f"{self.subject.record['name']}: {entry.label}", 66)
+        title = charts.label(f"Uncertainty in {self.subject.record['name']}, {entry.label}", 70)
         with charts.house_style():
             return charts.render(uncertainty_figure(self.subject, entry, title), "png", dpi=170)
 

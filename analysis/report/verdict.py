@@ -15,6 +15,7 @@ class Verdict:
     good: bool
     headline: str
     details: list[str]
+    cautions: list[str]
 
 
 def _trouble(entry: Entry) -> str:
@@ -38,19 +39,21 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
         key=lambda entry: entry.id != subject.record["baseline"],
     )
     cautions = [
-        f"Caution in {entry.label}: {' '.join(entry.convergence['cautions'])}"
+        f"{entry.label}: {' '.join(entry.convergence['cautions'])}"
         for entry in entries
         if entry.converged and entry.convergence["cautions"]
     ]
-    details = [*unreadable, *_capped(list(map(_trouble, troubled))), *_capped(cautions)]
+    details = [*unreadable, *_capped(list(map(_trouble, troubled)))]
     if troubled:
         counts = Counter(entry.verdict.lower() for entry in troubled)
         listed = ", ".join(f"{count:,} {state}" for state, count in counts.items())
-        return Verdict(False, f"Of {counted(len(entries), 'run')}: {listed}.", details)
+        return Verdict(
+            False, f"Of {counted(len(entries), 'run')}: {listed}.", details, _capped(cautions)
+        )
     rhat = max(entry.convergence["rhat"] for entry in entries)
     ess = min(entry.convergence["ess_bulk"] for entry in entries)
     headline = "The run converged" if len(entries) == 1 else f"All {len(entries):,} runs converged"
-    headline += f": R-hat is at most {rhat:.3f}, and the effective sample size at least {ess:,.0f}."
+    headline += f": the main results have R-hat up to {rhat:.3f} and a bulk ESS from {ess:,.0f}."
     if unreadable:
         headline = "Some stored draws cannot be read, so this report is incomplete."
-    return Verdict(not unreadable, headline, details)
+    return Verdict(not unreadable, headline, details, _capped(cautions))

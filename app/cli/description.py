@@ -12,7 +12,16 @@ from macrovol.storage.run import DRAW_GROUPS, Run
 from macrovol.storage.volatility import volatility_name
 
 PROVENANCE = (
-    *("created", "finished", "seconds", "parent", "vintages", "file_hashes", "data_hash"),
+    *(
+        "created",
+        "finished",
+        "seconds",
+        "parent",
+        "warm_start",
+        "vintages",
+        "file_hashes",
+        "data_hash",
+    ),
     *("sampler_version", "format_version", "versions"),
 )
 

@@ -24,6 +24,7 @@ def runs(
     as_json: Annotated[bool, Option("--json", help="Every column, as JSON.")] = False,
 ) -> None:
     """List the stored runs with their convergence verdicts."""
+    from macrovol.analysis.escaping import printable
     from macrovol.cli.tables import print_runs
     from macrovol.stores import open_store
 
@@ -32,7 +33,8 @@ def runs(
     if as_json:
         print(table.to_json(orient="records", indent=1))
     else:
-        print_runs(table, "study", "vintage")
+        labels = table["label"].map(printable, na_action="ignore")
+        print_runs(table.assign(label=labels), "study", "vintage")
 
 
 @app.command()

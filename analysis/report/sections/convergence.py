@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from macrovol.analysis import charts
@@ -16,7 +17,7 @@ STATISTICS = {
     "rhat": ("R-hat", ".3f"),
     "ess_bulk": ("Bulk ESS", ",.0f"),
     "ess_tail": ("Tail ESS", ",.0f"),
-    "inefficiency": ("Inefficiency", ".1f"),
+    "inefficiency": ("Ineff.", ".1f"),
 }
 FORMATS = dict(STATISTICS.values()) | dict.fromkeys(["Chains", "Draws", "Seconds"], ",.0f")
 CHAIN_COLOURS = ("#332288", "#cc6677", "#44aa99", "#ddcc77", "#882255", "#88ccee")
@@ -41,13 +42,13 @@ def _watched(run: Run) -> dict[str, xr.DataArray]:
     summaries, diagnostics = run.attrs["convergence"]["variables"], run.group("diagnostics")
     names = [name for name in run.drawn if name in summaries]
     worst = sorted(names[2:], key=lambda name: -summaries[name]["rhat"])[:1]
-    watched, posterior = {}, run.posterior
+    watched = {}
     for name in [*names[:2], *worst]:
         rhat = diagnostics[name].sel(statistic="rhat")
         place = np.unravel_index(np.nanargmax(rhat.values), rhat.shape)
-        watched[summaries[name]["worst"]] = posterior[name][(..., *place)]
+        watched[summaries[name]["worst"]] = run.select(name)[(..., *place)]
     if "log_likelihood" in run.drawn:
-        watched["log_likelihood"] = run.group("sample_stats")["log_likelihood"]
+        watched["log_likelihood"] = run.select("log_likelihood")
     return watched
 
 
@@ -60,33 +61,31 @@ def _rank_plot(axes: Axes, draws: np.ndarray) -> None:
     axes.set(xlim=(0, 1), ylim=(0, max(2, axes.get_ylim()[1])))
 
 
-def _traces(watched: dict[str, xr.DataArray]) -> Figure:
-    figure = charts.new_figure(0.6 + 1.25 * len(watched))
-    grid = figure.subplots(len(watched), 2, squeeze=False, sharex="col", width_ratios=[2, 1])
+def _traces(watched: dict[str, xr.DataArray], chains: int) -> Figure:
+    legend = [f"Chain {at}" for at in range(min(chains, len(CHAIN_COLOURS)))]
+    sheet = charts.Sheet(
+        (len(watched), 2), 0.95, legend, margins=(0.65, 0.22, 0.38), gaps=(0.45, 0.3), widths=[2, 1]
+    )
+    grid = np.asarray(sheet.grid.subplots(sharex="col", squeeze=False))
     for (trace, rank), (name, array) in zip(grid, watched.items(), strict=True):
         draws = array.values
         shown = np.arange(0, draws.shape[1], -(-draws.shape[1] // MOST_POINTS))
-        lines = [
-            trace.plot(shown, chain[shown], color=colour, lw=0.35, alpha=0.75)[0]
-            for chain, colour in zip(draws, CHAIN_COLOURS, strict=False)
-        ]
+        for chain, colour in zip(draws, CHAIN_COLOURS, strict=False):
+            trace.plot(shown, chain[shown], color=colour, lw=0.35, alpha=0.75)
         trace.set_title(charts.label(name, 64))
-        trace.yaxis.set_major_locator(MaxNLocator(4))
+        trace.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         _rank_plot(rank, draws)
     grid[0, 1].set_title("Density of ranks")
     grid[-1, 0].set_xlabel("Draw")
     grid[-1, 1].set_xlabel("Rank among all chains")
-    charts.legend_below(figure, lines, [f"Chain {at}" for at in range(len(lines))])
-    for line in figure.legends[0].get_lines():
-        line.set(linewidth=1.5, alpha=1)
-    return figure
+    return sheet.finish([Line2D([], [], color=c, lw=1.5) for c in CHAIN_COLOURS[: len(legend)]])
 
 
 def _inefficiency(run: Run) -> Figure:
     diagnostics = run.group("diagnostics").sel(statistic="inefficiency")
     names = [name for name in run.drawn if name in run.attrs["convergence"]["variables"]][::-1]
     factors = [diagnostics[name].values.ravel() for name in names]
-    figure = charts.new_figure(0.7 + 0.25 * len(names))
+    figure = Figure(figsize=(charts.WIDTH, 0.7 + 0.25 * len(names)), layout="constrained")
     axes = figure.subplots()
     axes.boxplot(
         [each[np.isfinite(each)] for each in factors],
@@ -95,7 +94,7 @@ def _inefficiency(run: Run) -> Figure:
         widths=0.55,
         tick_labels=names,
         patch_artist=True,
-        boxprops={"facecolor": "#c5d1dc", "edgecolor": charts.INK, "lw": 0.7},
+        boxprops={"facecolor": "#b8d3ea", "edgecolor": charts.INK, "lw": 0.7},
         medianprops={"color": charts.INK, "lw": 1.4},
         whiskerprops={"color": charts.INK, "lw": 0.7},
         capprops={"color": charts.INK, "lw": 0.7},
@@ -125,7 +124,7 @@ def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
             f"traces{suffix}",
             f"Traces and ranks of the elements with the highest R-hat, {about}. Chains that agree "
             "overlap, and their ranks are flat.",
-            _traces(_watched(run)),
+            _traces(_watched(run), run.attrs["chains"]),
         ),
         Chart(
             f"inefficiency{suffix}",

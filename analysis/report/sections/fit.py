@@ -38,6 +38,8 @@ def section(subject: Subject) -> Section | None:
             f"Of {len(rivals)} specifications on the same data, {table['Run'][best]} has the "
             f"lowest WAIC, {table[GAP][second]:,.0f} below {table['Run'][second]}."
         )
+        if entries[best].convergence["cautions"]:
+            findings[0] += " Its chains disagree about some parameters, which can move its score."
     formats = dict.fromkeys([*COLUMNS.values(), GAP], ",.0f")
     criteria = Table("criteria", "DIC and WAIC.", table, formats, folded=len(table) > 30)
     return Section("Fit", [text, criteria], findings)

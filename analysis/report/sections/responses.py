@@ -1,10 +1,12 @@
 """Impulse responses and variance decompositions, of second-stage VARs and of VARs alone."""
 
 import textwrap
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from macrovol.analysis import charts
@@ -13,10 +15,11 @@ from macrovol.analysis.report.families import PER_DRAW, Family, group_vars, load
 from macrovol.analysis.report.subject import Subject, period_name, span
 
 MOST_FAMILIES, MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 8, 12, 6, 4
+DASHED: dict[str, Any] = {"color": charts.ACCENT, "ls": "--", "lw": 0.8}
 
 
 def _wrapped(name: str, width: int) -> str:
-    return textwrap.fill(charts.label(name, 2 * width), width)
+    return textwrap.fill(charts.label(name), width, max_lines=3, placeholder="…")
 
 
 def _grid(family: Family) -> Figure:
@@ -25,34 +28,35 @@ def _grid(family: Family) -> Figure:
     rows: list[str | None] = list(family.variables[:MOST_ROWS])
     if shocks[0] not in family.variables:
         rows.append(None)
-    figure = charts.new_figure(0.9 + max(0.78, 2 / len(rows)) * len(rows))
-    grid = figure.subplots(len(rows), len(shocks), squeeze=False, sharex=True, sharey="row")
-    legend: dict[str, Artist] = {}
+    width = 98 // len(shocks) - 3
+    titles = [_wrapped(f"Shock to {shock}", width) for shock in shocks]
+    both = any(len(methods) > 1 for methods in family.shocks.values())
+    sheet = charts.Sheet(
+        (len(rows), len(shocks)),
+        max(0.64, 2 / len(rows)),
+        [*charts.BANDS, *["68% band, a VAR for each draw"] * both],
+        converged=family.converged,
+        margins=(0.85, 0.22 + 0.14 * max(title.count("\n") for title in titles), 0.38),
+        gaps=(0.18, 0.14),
+    )
+    grid = np.asarray(sheet.grid.subplots(sharex=True, sharey="row", squeeze=False))
     for column, shock in enumerate(shocks):
-        (_, main), *others = sorted(family.shocks[shock].items(), key=lambda m: m[0] == PER_DRAW)
+        main, *others = family.shocks[shock].values()
         horizon = main.responses["horizon"].values
         for axes, variable in zip(grid[:, column], rows, strict=True):
             axes.axhline(0, color="0.3", lw=0.5)
             bands = charts.draw_bands(axes, horizon, main.responses.sel(series=variable or shock))
-            legend.update(zip(["Posterior median", "68% band", "90% band"], bands, strict=True))
-            for _, other in others:
+            for other in others:
                 band = other.responses.sel(series=variable or shock)
-                for end in ("q16", "q84"):
-                    (line,) = axes.plot(
-                        horizon, band[end].values, "--", color=charts.ACCENT, lw=0.8
-                    )
-                    legend["68% band, a VAR for each draw"] = line
-        grid[0, column].set_title(_wrapped(f"Shock to {shock}", 100 // len(shocks) - 2))
+                axes.plot(horizon, band["q16"].values, horizon, band["q84"].values, **DASHED)
+        grid[0, column].set_title(titles[column])
         grid[-1, column].set_xlabel(f"{period_name(family.periods).capitalize()}s")
     for axes, variable in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(_wrapped(variable or "shocked uncertainty", 12), fontsize=7.5)
-        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     grid[0, 0].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10], integer=True))
-    figure.align_ylabels(grid[:, 0])
-    charts.legend_below(figure, list(legend.values()), list(legend))
-    if not family.converged:
-        charts.stamp_unconverged(figure)
-    return figure
+    sheet.figure.align_ylabels(grid[:, 0])
+    return sheet.finish([*bands, *[Line2D([], [], **DASHED)] * both])
 
 
 def _shares(families: list[Family]) -> pd.DataFrame:
@@ -99,7 +103,7 @@ def _findings(family: Family) -> list[str]:
     variable, unit = family.variables[0], period_name(family.periods)
     findings = []
     for shock in [name for name in family.shocks if name != variable][:MOST_FINDINGS]:
-        traced = next(iter(family.shocks[shock].values()))
+        traced, *others = family.shocks[shock].values()
         path = traced.responses.sel(series=variable)
         top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
         median, low, high = (figure_text(float(top[key])) for key in ("q50", "q16", "q84"))
@@ -109,6 +113,10 @@ def _findings(family: Family) -> list[str]:
             f"{median} (68% band {low} to {high}), and explains {float(share):.1%} of its "
             f"variance at {int(share['horizon'])} {unit}s."
         )
+        for other in others:
+            same = other.responses.sel(series=variable, horizon=top["horizon"])
+            low, high = (figure_text(float(same[key])) for key in ("q16", "q84"))
+            findings[-1] += f" With a VAR for each draw, the band is {low} to {high}."
     return findings
 
 
@@ -120,6 +128,8 @@ def section(subject: Subject) -> Section | None:
         "Shocks are of one standard deviation, identified by a Cholesky factor in the order of the "
         "rows. Responses are in each variable's own units, so in percent for 100 times a log."
     )
+    if any(entry.stage == "var" for entry in subject.having("responses")):
+        text += " Uncertainty is ordered last, and a group's own part comes after the common one."
     if any(PER_DRAW in methods for family in families for methods in family.shocks.values()):
         text += (
             " A VAR on the posterior median treats uncertainty as known. A VAR for each draw "
@@ -130,10 +140,10 @@ def section(subject: Subject) -> Section | None:
     if any(len(f.variables) > MOST_ROWS or len(f.shocks) > MOST_COLUMNS for f in families):
         text += f" A chart has the first {MOST_ROWS} variables and {MOST_COLUMNS} shocks."
 
-    systems: dict[tuple[str, int], list[Family]] = {}
+    systems: dict[tuple[object, ...], list[Family]] = {}
     for family, members in zip(families, groups, strict=False):
         horizon = members[0].attrs["settings"]["model"]["horizon"]
-        systems.setdefault((family.system, horizon), []).append(family)
+        systems.setdefault((family.system, horizon, *family.variables), []).append(family)
     blocks: list[Block] = [text]
     for number, samples in enumerate(systems.values(), 1):
         for at, family in enumerate(samples, 1):

@@ -14,17 +14,11 @@ MOST_FINDINGS = 4
 
 
 def uncertainty_figure(subject: Subject, entry: Entry, title: str = "") -> Figure:
-    figure, placed = panels(measures(subject, entry), 0.7 if title else 0.4)
+    legend = [*charts.BANDS, "US recessions"]
+    sheet, placed = panels(measures(subject, entry), legend, title, entry.converged)
     for axes, each in placed:
-        time = charts.years(each.summary.indexes["time"])
-        handles = charts.draw_bands(axes, time, each.summary)
-    names = ["Posterior median", "68% band", "90% band", "US recessions"]
-    charts.legend_below(figure, [*handles, Patch(color=charts.SHADE)], names)
-    if not entry.converged:
-        charts.stamp_unconverged(figure, title)
-    elif title:
-        figure.suptitle(title, x=0.01, ha="left", weight="bold")
-    return figure
+        handles = charts.draw_bands(axes, charts.years(each.summary.indexes["time"]), each.summary)
+    return sheet.finish([*handles, Patch(color=charts.SHADE)])
 
 
 def _peak(measure: Measure) -> dict[str, object]:

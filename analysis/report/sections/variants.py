@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, counted, figure_text
@@ -27,17 +28,17 @@ def _style(place: int, named: bool) -> dict[str, Any]:
 
 def _overlay(subject: Subject, entries: list[Entry], paths: list[pd.DataFrame]) -> Figure:
     named = len(entries) <= MOST_NAMED
-    figure, placed = panels(measures(subject, entries[0]), 0.3 + 0.07 * named * len(entries))
-    lines = {}
+    legend = [entry.marked_label for entry in entries]
+    legend = legend if named else [legend[0], f"{len(entries) - 1} other runs"]
+    sheet, placed = panels(measures(subject, entries[0]), legend)
     for axes, measure in placed:
-        for at, (entry, path) in enumerate(zip(entries, paths, strict=True)):
-            if measure.name not in path:
-                continue
-            name = entry.marked_label if named or not at else f"{len(entries) - 1} other runs"
-            time = charts.years(path.index.to_timestamp())
-            (lines[name],) = axes.plot(time, path[measure.name].to_numpy(), **_style(at, named))
-    charts.legend_below(figure, list(lines.values()), list(lines))
-    return figure
+        for at, path in enumerate(paths):
+            if measure.name in path:
+                time = charts.years(path.index.to_timestamp())
+                axes.plot(time, path[measure.name].to_numpy(), **_style(at, named))
+    return sheet.finish(
+        [Line2D([], [], **_style(at, named) | {"lw": 1.5}) for at in range(len(legend))]
+    )
 
 
 def section(subject: Subject) -> Section | None:
@@ -59,7 +60,7 @@ def section(subject: Subject) -> Section | None:
         blocks.insert(
             0,
             f"These are {len(entries)} of the {len(every):,} specifications, evenly spread over "
-            "the sweep. `macrovol query STUDY uncertainty --all` has every one.",
+            "the sweep. For every one, run: macrovol query STUDY uncertainty --all",
         )
 
     alike = {

@@ -1,0 +1,101 @@
+"""The examples in the manual run, and its reference leaves nothing out."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+from macrovol.cli.main import app
+from macrovol.flows.derived import Changes
+from macrovol.flows.settings import SamplerSettings, VarSettings
+from macrovol.models.registry import KINDS
+from macrovol.storage.store import Store
+from support.runs import plan_of, write_study
+from support.stores import command, fill
+
+DOCS = Path(__file__).parents[2] / "docs"
+SHORT = {"sampler": {"chains": 2, "warmup": 10, "draws": 7, "thin": 1}, "var.draws": 7}
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these chains do not converge
+
+
+def blocks(page, language):
+    text = (DOCS / f"{page}.md").read_text("utf-8")
+    found = re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("demo"))
+    fill(store, plan_of("demo", SHORT))
+    return store
+
+
+@pytest.fixture
+def workplace(demo, tmp_path, monkeypatch):
+    shutil.copytree(demo.url, tmp_path / "results")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MACROVOL_STORE", raising=False)
+
+
+@pytest.mark.usefixtures("workplace")
+@pytest.mark.parametrize("page", ["querying", "reports", "store-format", "commands"])
+def test_shell_examples(page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        result = command(*shlex.split(line)[1:])
+        assert result.status == 0, f"{line}\n{result.err}"
+
+
+@pytest.mark.usefixtures("workplace")
+@pytest.mark.parametrize("page", ["querying", "store-format"])
+def test_python_examples(page):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert "log_uncertainty" in names["tree"]["posterior"]
+
+
+def test_the_example_section(demo):
+    names = {}
+    exec(blocks("reports", "python")[0], names)
+    section = names["section"](names["Subject"](demo, demo.study("demo")))
+    assert len(section.blocks[1].rows) == 4
+
+
+def test_the_example_study(tmp_path):
+    path = write_study(tmp_path)
+    path.write_text(blocks("study-files", "toml")[0])
+    plan = plan_of(path)
+    assert len(plan.runs) == 4 + 1 + 2 * 3
+    assert list(plan.comparisons["series"]) == ["output"]
+
+
+@pytest.mark.parametrize("section", [*KINDS.values(), SamplerSettings, VarSettings])
+def test_every_setting_is_documented_with_its_default(section):
+    text = (DOCS / "study-files.md").read_text("utf-8")
+    for key, field in section.model_fields.items():
+        if key != "kind":
+            default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
+            assert f"| `{key}` | {default} |" in text
+
+
+def test_every_change_to_a_var_is_documented():
+    text = (DOCS / "querying.md").read_text("utf-8")
+    assert not [key for key in Changes.model_fields if f"`{key}`" not in text]
+
+
+def test_every_command_and_option_is_documented():
+    def usages(name, node):
+        yield name
+        yield from (flag for each in node.params for flag in each.opts if flag.startswith("--"))
+        for child, below in getattr(node, "commands", {}).items():
+            if not below.hidden:
+                yield from usages(f"{name} {child}", below)
+
+    text = (DOCS / "commands.md").read_text("utf-8")
+    assert not [u for u in usages("macrovol", typer.main.get_command(app)) if u not in text]
