@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from macrovol.cli import options
-from macrovol.cli.store_options import Run, pairs
+from macrovol.cli.store_options import Run, load_libraries, pairs
 from macrovol.storage.errors import StoreError
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ def query(
     store: options.Store = None,
 ) -> None:
     """Summarise a variable, or get its draws or the probability of an event."""
+    load_libraries()
     from macrovol.analysis.export import check_suffix
     from macrovol.cli.results import emit, plain_warnings
     from macrovol.storage.summaries import QUANTILES, summarize

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from macrovol.cli import options, query, report, upkeep
-from macrovol.cli.store_options import Run, pairs
+from macrovol.cli.store_options import Run, load_libraries, pairs
 
 app = typer.Typer()
 
@@ -24,6 +24,7 @@ def runs(
     as_json: Annotated[bool, Option("--json", help="Every column, as JSON.")] = False,
 ) -> None:
     """List the stored runs with their convergence verdicts."""
+    load_libraries()
     from macrovol.analysis.escaping import printable
     from macrovol.cli.tables import print_runs
     from macrovol.stores import open_store

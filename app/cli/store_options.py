@@ -1,6 +1,9 @@
-"""What the commands on a store share: the RUN argument, and KEY=VALUE options."""
+"""What the commands on a store share: the RUN argument, KEY=VALUE options, a quick start."""
 
+import gc
+import sys
 from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated, Any
 
 from typer import Argument
@@ -16,6 +19,15 @@ Run = Annotated[
         show_default=False,
     ),
 ]
+
+
+def load_libraries() -> None:
+    """Imports are most of a query's time, and the garbage collector's passes slow them down."""
+    if "xarray" not in sys.modules:
+        gc.disable()
+        import_module("macrovol.stores")
+        gc.freeze()
+        gc.enable()
 
 
 def pairs(texts: Iterable[str] | None, option: str, example: str) -> dict[str, Any]:
