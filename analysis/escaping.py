@@ -26,6 +26,10 @@ def printable(text: str) -> str:
     return CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def csv_text(text: str) -> str:
     """A spreadsheet takes a cell that starts with an apostrophe as text."""
     return FORMULA.sub(r"\1'", printable(text))

@@ -23,8 +23,8 @@ def published_vintages(store: Store, study: str) -> list[str]:
 
 def uncertainty_path(run: Run, component: str | None = None) -> pd.DataFrame:
     """A component's median, 90% band and the median's Monte Carlo error. By default the first."""
-    labels = {"component": component or str(run.select("log_uncertainty")["component"].values[0])}
-    summary = run.summary("uncertainty", **labels).squeeze()
+    component = component or str(run.posterior["component"].values[0])
+    summary = run.summary("uncertainty", component=component).squeeze()
     ess = run.group("diagnostics")["log_uncertainty"].sel(statistic="ess_bulk")
     ess = ess.sel(component=summary["component"].item())
     columns = {

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from macrovol.analysis.revisions import real_time_table
     from macrovol.derivation import derive
     from macrovol.fitting import fit
     from macrovol.flows.errors import StudyError
@@ -25,6 +26,7 @@ __all__ = [
     "derive",
     "fit",
     "open_store",
+    "real_time_table",
     "run_study",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "derive": "derivation",
     "fit": "fitting",
     "open_store": "stores",
+    "real_time_table": "analysis.revisions",
     "run_study": "studies",
 }
 

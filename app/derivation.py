@@ -25,6 +25,6 @@ def derive(store: Store, run: str, /, **changes: Any) -> Run:
     if label := (store.writer(plan.id).attributes() or {}).get("studies", {}).get(study):
         plan = replace(plan, label=label)  # more draws extend a run, and do not rename it
     try:
-        return run_here(store, plan, study, source.attrs["vintage"])
+        return run_here(store, replace(plan, as_of=source.attrs["vintage"]), study)
     except OSError as error:
         raise StoreError(f"Cannot write to {store.url}: {error}. Work on a copy of it.") from None

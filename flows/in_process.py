@@ -8,10 +8,10 @@ from macrovol.storage.run import Run
 from macrovol.storage.store import Store
 
 
-def run_here(store: Store, plan: RunPlan, study: str, as_of: str | None = None) -> Run:
+def run_here(store: Store, plan: RunPlan, study: str) -> Run:
     """A finished run is reused and keeps its label; an unfinished one is resumed."""
     if not lifecycle.is_finished(store, plan):
-        sampler = lifecycle.declare_run(store, plan, study, as_of)
+        sampler = lifecycle.declare_run(store, plan, study)
         for chain in range(sampler.chains):
             run_chain(store, plan.id, chain, plan.model, sampler)
         if not lifecycle.finish_run(store, plan.id, plan.model, sampler):

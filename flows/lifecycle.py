@@ -38,7 +38,7 @@ def is_finished(store: Store, plan: RunPlan) -> bool:
     )
 
 
-def _provenance(plan: RunPlan, as_of: str | None) -> dict[str, Any]:
+def _provenance(plan: RunPlan) -> dict[str, Any]:
     vintages = plan.data.attrs.get("vintages", {})
     sampler = plan.sampler.model_dump(mode="json", include={"warmup", "thin", "seed", "keep"})
     return {
@@ -53,7 +53,7 @@ def _provenance(plan: RunPlan, as_of: str | None) -> dict[str, Any]:
         "data_hash": data_hash(plan.data),
         "file_hashes": plan.data.attrs.get("hashes", {}),
         "vintages": vintages,
-        "vintage": as_of or max(vintages.values(), default=None),
+        "vintage": plan.as_of or max(vintages.values(), default=None),
         "notes": list(plan.notes),
         "versions": {name: version(name) for name in LIBRARIES},
         "created": now(),
@@ -70,9 +70,7 @@ def label_run(store: Store, plan: RunPlan, study: str) -> None:
         writer.update(studies=studies | {study: plan.label})
 
 
-def declare_run(
-    store: Store, plan: RunPlan, study: str, as_of: str | None = None
-) -> SamplerSettings:
+def declare_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings:
     """Create or reopen the run. Returns the sampler at the stored size, which never shrinks."""
     data = plan.data
     if parent := plan.parent:
@@ -85,7 +83,7 @@ def declare_run(
     model = plan.model.build(data)
     writer = store.writer(plan.id)
     writer.declare(
-        _provenance(plan, as_of or plan.as_of),
+        _provenance(plan),
         data,
         model.coords | {"step": list(model.metropolis_steps)},
         stored_variables(model, plan.sampler),

@@ -82,7 +82,7 @@ class StudyFlow:
                 return Failed(message=f"{failed} of {count} runs failed.")
             return count
 
-        state = study(return_state=True)
+        state: Any = study(return_state=True)
         if len(self.outcomes) < count:
             state.result()
         return self.outcomes

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import macrovol
+from macrovol.analysis.escaping import printable_lines
 from macrovol.cli import data, refresh, service, store, study
 from macrovol.flows.errors import StudyError
 from macrovol.sources.errors import DataError
@@ -43,5 +44,5 @@ def main() -> None:
     try:
         app(prog_name="macrovol")
     except (StudyError, DataError, StoreError) as error:
-        print(error, file=sys.stderr)
+        print(printable_lines(str(error)), file=sys.stderr)
         sys.exit(2)

@@ -8,6 +8,7 @@ from typing import Any, Self
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 from rich.table import Column
 
+from macrovol.analysis.escaping import printable
 from macrovol.cli.terminal import console, duration, say
 from macrovol.flows.outcomes import Observer, Outcome
 from macrovol.flows.runs import RunPlan
@@ -55,7 +56,7 @@ class ProgressDisplay(Observer):
         self.done = self.inherited = 0.0
 
     def noted(self, note: str) -> None:
-        self.bars.console.print(f"Note: {note}", style="yellow", soft_wrap=True)
+        self.bars.console.print(f"Note: {printable(note)}", style="yellow", soft_wrap=True)
 
     def waiting(self, what: str) -> None:
         self.bars.update(self.overall, description=what)
@@ -80,7 +81,7 @@ class ProgressDisplay(Observer):
             self.inherited += self._credit(run, chain, sweeps) * resumed
             if run_id not in self.shown:
                 total = run.sampler.chains * run.sampler.sweeps
-                self.shown[run_id] = self.bars.add_task(run.label, total=total, left="")
+                self.shown[run_id] = self.bars.add_task(printable(run.label), total=total, left="")
             self.bars.update(self.shown[run_id], completed=sum(self.sweeps[run_id].values()))
             self._refresh()
 

@@ -9,6 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from macrovol.analysis.escaping import printable_lines
+
 UNWRAPPED = 100_000
 
 
@@ -20,7 +22,7 @@ def console(stderr: bool = False) -> Console:
 
 
 def say(message: str, style: str | None = None) -> None:
-    console(stderr=True).print(message, style=style, soft_wrap=True)
+    console(stderr=True).print(printable_lines(message), style=style, soft_wrap=True)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> None:
@@ -30,7 +32,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_col
         justify: Any = "left" if place < text_columns else "right"
         table.add_column(heading, justify=justify, overflow="fold", no_wrap=heading != "run")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable_lines, row))
     console().print(table)
 
 

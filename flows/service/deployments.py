@@ -58,4 +58,5 @@ def download(client: SyncPrefectClient, job: str) -> str:
     found = client.read_artifacts(artifact_filter=ArtifactFilter(id={"any_": [job]}))
     if not found:
         raise StudyError("The study's files are no longer on the server. Send the study again.")
-    return str(dict(found[0].data)["zip"])
+    data: Any = found[0].data
+    return str(data["zip"])

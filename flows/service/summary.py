@@ -11,6 +11,7 @@ import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter
+from prefect.client.schemas.sorting import ArtifactSort
 
 from macrovol.flows.outcomes import Observer, Outcome
 from macrovol.flows.runs import RunPlan
@@ -105,5 +106,5 @@ class Summary(Observer):
 
 def read_summary(client: SyncPrefectClient, flow_run: UUID) -> list[dict[str, Any]]:
     wanted = ArtifactFilter(key={"any_": [KEY]}, flow_run_id={"any_": [flow_run]})
-    found = client.read_artifacts(artifact_filter=wanted, sort="CREATED_DESC", limit=1)
+    found = client.read_artifacts(artifact_filter=wanted, sort=ArtifactSort.CREATED_DESC, limit=1)
     return list(json.loads(str(found[0].data))) if found else []

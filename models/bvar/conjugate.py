@@ -34,7 +34,7 @@ def residual_variances(y: Array, lags: int) -> Array:
     """Of each series' own autoregression with a constant."""
     windows = np.lib.stride_tricks.sliding_window_view(y.T, lags + 1, axis=1)
     centered = windows - windows.mean(axis=1, keepdims=True)
-    last_pivots = np.linalg.qr(centered, mode="r")[:, -1, -1]
+    last_pivots = np.asarray(np.linalg.qr(centered, mode="r"))[:, -1, -1]
     return np.asarray(last_pivots**2 / (len(y) - 2 * lags - 1))
 
 

@@ -11,7 +11,7 @@ import typer
 
 from macrovol.cli.main import app
 from macrovol.flows.derived import Changes
-from macrovol.flows.settings import SamplerSettings, VarSettings
+from macrovol.flows.settings import RefreshSettings, SamplerSettings, VarSettings
 from macrovol.models.registry import KINDS
 from macrovol.storage.store import Store
 from support.runs import plan_of, write_study
@@ -75,7 +75,9 @@ def test_the_example_study(tmp_path):
     assert list(plan.comparisons["series"]) == ["output"]
 
 
-@pytest.mark.parametrize("section", [*KINDS.values(), SamplerSettings, VarSettings])
+@pytest.mark.parametrize(
+    "section", [*KINDS.values(), SamplerSettings, VarSettings, RefreshSettings]
+)
 def test_every_setting_is_documented_with_its_default(section):
     text = (DOCS / "study-files.md").read_text("utf-8")
     for key, field in section.model_fields.items():

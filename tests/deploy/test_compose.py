@@ -49,7 +49,8 @@ def test_nothing_is_exposed_and_no_password_has_a_default():
 
 def test_the_images_pins_satisfy_the_project():
     lines = (ROOT / "deploy/requirements.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pairs = (line.split("==") for line in lines if not line.startswith("#"))
+    pins = {canonicalize_name(name): version for name, version in pairs}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for need in map(Requirement, project["dependencies"] + project["optional-dependencies"]["s3"]):
         assert pins[canonicalize_name(need.name)] in need.specifier
@@ -167,10 +168,10 @@ def test_a_schedule_fires_and_publishes_and_firings_do_not_overlap(stack, tmp_pa
         json={"flows": {"name": {"any_": ["macrovol-refresh"]}}},
         auth=(user, password),
     ).json()
-    ran = sorted((f["start_time"], f["end_time"] or "9") for f in firings if f["start_time"])
+    ran = sorted((f["start_time"], f["end_time"] or "9") for f in firings if f["run_count"])
     assert ran
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(ran))
-    assert any(f["state_type"] == "CANCELLED" and not f["start_time"] for f in firings)
+    assert any(f["state_type"] == "CANCELLED" and not f["run_count"] for f in firings)
 
     assert "active" in macrovol("schedule", "monitor", "--resume").stdout
     assert "monitor" not in macrovol("schedule", "monitor", "--remove").stdout

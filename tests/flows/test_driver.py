@@ -44,7 +44,7 @@ def sized(plan, **sampler):
 
 
 def advance(store, plan, chain, report):
-    sampler = lifecycle.declare_run(store, plan, "small", None)
+    sampler = lifecycle.declare_run(store, plan, "small")
     return driver.run_chain(store, plan.id, chain, plan.model, sampler, report)
 
 

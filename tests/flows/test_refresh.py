@@ -277,13 +277,18 @@ def test_the_webhook_hears_of_success_and_failure_but_not_of_nothing(started):
 
 @pytest.mark.usefixtures("with_prefect")
 def test_the_commands_backfill_report_and_print_the_real_time_table(tmp_path):
-    archive_with(tmp_path / "archive", "2020-04", "2020-05")
+    def revise(frame):
+        frame.loc["2019-06":, "PAYEMS"] *= 1.01
+        return frame
+
+    archive_with(tmp_path / "archive", "2020-04")
+    archive_with(tmp_path / "archive", "2020-05", change=revise)
     arguments = ["refresh", write_monitor(tmp_path), "--offline"]
     done = macrovol(*arguments, "--from", "2020-01", "--to", "2020-12", cwd=tmp_path)
     assert "monitor@latest is the vintage 2020-05" in done.stdout
     assert "Nothing new" in macrovol(*arguments, cwd=tmp_path).stdout
     report = (tmp_path / "results/studies/monitor/report.html").read_text()
-    for text in ("Revisions", "In 2020-04, common uncertainty is", "No series was revised"):
+    for text in ("Revisions", "In 2020-04, common uncertainty is", "Inputs revised by"):
         assert text in report
     table = macrovol("revisions", "monitor", cwd=tmp_path).stdout.splitlines()
     assert table[0] == "time,2020-04,2020-05"

@@ -13,6 +13,8 @@ def build(groups=2, series=5, **settings):
     data["y"][3, 1] = data["y"][-1, 0] = np.nan
     if groups:
         data["y"][7, data["group"] == "services"] = np.nan
+    if settings.get("priors") != "paper" and settings.get("stationary", True):
+        settings["uncertainty_variance"] = 0.5  # so that five series weigh against the prior
     model = HcsvSettings(factors=2, **settings).resolve(data, None).build(data)
     # Under the paper's loose transition, v₀ ~ N(0, 10) can grow to variances below 1e-16, which
     # double precision cannot add to a mean. The steps are the same with a smaller v₀.

@@ -80,8 +80,8 @@ def plan_of(path, overrides=None, data=None, vintage=None, baseline=False):
     return make_plan(path, data or "no-archive", True, vintage, overrides, baseline)
 
 
-def sample_in_process(store, run, study="small", as_of=None):
-    sampler = lifecycle.declare_run(store, run, study, as_of)
+def sample_in_process(store, run, study="small"):
+    sampler = lifecycle.declare_run(store, run, study)
     for chain in range(sampler.chains):
         assert run_chain(store, run.id, chain, run.model, sampler)
     assert lifecycle.finish_run(store, run.id, run.model, sampler)
@@ -92,7 +92,7 @@ def run_in_process(plan, store):
     """Do what `macrovol run` does, with the chains run here, one after another."""
     for run in plan.runs.values():
         if not lifecycle.is_finished(store, run):
-            sample_in_process(store, run, plan.study.name, plan.as_of)
+            sample_in_process(store, run, plan.study.name)
     return execute(plan, store)
 
 

@@ -52,7 +52,7 @@ def command(*arguments):
 def fill(store, plan):
     """Sample and record a study, and write no report."""
     for run in plan.runs.values():
-        run_here(store, run, plan.study.name, plan.as_of)
+        run_here(store, run, plan.study.name)
     record = study_record(plan)
     write_record(store, "study.json", record)
     return record

@@ -1,5 +1,7 @@
 """Information criteria."""
 
+import math
+
 import pandas as pd
 
 from macrovol.analysis.report.blocks import Section, Table
@@ -11,7 +13,9 @@ COLUMNS = {
     "waic": "WAIC",
     "waic_parameters": "p WAIC",
     "waic_se": "s.e.",
+    "deviance_mcse": "MC error",
 }
+NOISE = 3  # Monte Carlo errors
 GAP = "WAIC less the best"
 
 
@@ -27,16 +31,20 @@ def section(subject: Subject) -> Section | None:
     text = (
         "Both criteria are on the deviance scale, so lower is better, and p is the effective "
         "number of parameters. They condition on the latent paths, which favours models with "
-        "more of them."
+        "more of them. The Monte Carlo error comes from the spread between chains."
     )
     findings = []
     if len(rivals) > 1:
         table[GAP] = rivals - rivals.min()
         text += " The last column ranks the converged runs that have the same data as the first."
         best, second = rivals.nsmallest(2).index
+        noise = NOISE * math.hypot(*table["MC error"][[best, second]])
+        doubt = " That is within Monte Carlo error." if table[GAP][second] < noise else ""
+        if entries[best].convergence["cautions"]:
+            doubt += " Some of its parameters have not converged, so the ranking is uncertain."
         findings.append(
             f"Of {len(rivals)} specifications on the same data, {table['Run'][best]} has the "
-            f"lowest WAIC, {table[GAP][second]:,.0f} below {table['Run'][second]}."
+            f"lowest WAIC, {table[GAP][second]:,.0f} below {table['Run'][second]}.{doubt}"
         )
         if entries[best].convergence["cautions"]:
             findings[0] += " Its chains disagree about some parameters, which can move its score."

@@ -99,7 +99,7 @@ def section(subject: Subject) -> Section | None:
     inputs = revised_inputs(run, earlier)
     caption = f"Inputs revised by more than {LEAST_REVISION} s.d., after their transformations."
     if len(inputs):
-        formats = {"Values revised": "d"}
+        formats = {"Values revised": ".0f"}
         blocks.append(Table("revised-inputs", caption, inputs, formats, folded=len(inputs) > 30))
     else:
         blocks.append("No series was revised.")
