@@ -7,11 +7,10 @@ from distributed import KilledWorker
 
 from macrovol.flows.errors import StudyError
 from macrovol.models.protocol import ModelError, NumericalError
-from macrovol.storage.errors import DamagedRun, StoreError
+from macrovol.storage.errors import DamagedRun, StoreError, is_remote_error
 
 RETRY_SECONDS = (1, 2, 5, 15, 30, 60)
 FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 
 
 def is_transient(error: BaseException) -> bool:
@@ -20,8 +19,7 @@ def is_transient(error: BaseException) -> bool:
         return error.errno not in (*FULL, errno.EROFS) and not isinstance(error, PermissionError)
     if isinstance(error, CancelledError | DamagedRun):
         return True
-    library = type(error).__module__.partition(".")[0]
-    return library in NETWORK_LIBRARIES and "Credential" not in type(error).__name__
+    return is_remote_error(error) and "Credential" not in type(error).__name__
 
 
 def explain(error: BaseException) -> str:

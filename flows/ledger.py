@@ -20,8 +20,6 @@ ATTEMPTS = "attempts"
 
 @dataclass(frozen=True)
 class Attempt:
-    """A failed or pending attempt is redone. A held one waits for new inputs or a higher limit."""
-
     vintage: str
     inputs: dict[str, list[str]]
     study_hash: str
@@ -29,6 +27,14 @@ class Attempt:
     status: Literal["pending", "published", "held", "failed"] = "pending"
     message: str = ""
     format_version: int = FORMAT_VERSION
+
+    def is_due(self, before: "Attempt | None", asked: bool, newest: bool) -> bool:
+        """Whether to make this attempt after the one before. `asked`: the user named its month."""
+        if before is None or before.status in ("pending", "failed") or before.inputs != self.inputs:
+            return True
+        if before.status == "held" and (asked or before.most_draws < self.most_draws):
+            return True
+        return before.study_hash != self.study_hash and (asked or newest)
 
 
 class Ledger:

@@ -10,6 +10,7 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
@@ -78,8 +79,9 @@ def pointed_at(url: str, password: str) -> Iterator[None]:
         try:
             yield
         finally:  # or they would go on calling a server that is gone
-            APILogWorker.drain_all(timeout=2)
-            EventsWorker.drain_all(timeout=2)
+            with ThreadPoolExecutor(1) as plain:  # under a notebook's event loop they do not wait
+                for worker in (APILogWorker, EventsWorker):
+                    plain.submit(worker.drain_all, timeout=2)
 
 
 def disable_telemetry() -> None:

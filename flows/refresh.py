@@ -92,13 +92,7 @@ class Refresh:
             attempt = Attempt(
                 month, releases.inputs(month), self.hash, self.study.refresh.most_draws
             )
-            before = tried.get(month)
-            # A changed study redoes the newest vintage, and older ones only when asked.
-            edited = before and before.study_hash != self.hash and (span or month == months[-1])
-            unsettled = before is None or before.status in ("pending", "failed")
-            if before and before.status == "held":
-                unsettled = before.most_draws < attempt.most_draws
-            if unsettled or edited or (before and before.inputs != attempt.inputs):
+            if attempt.is_due(tried.get(month), asked=span is not None, newest=month == months[-1]):
                 self.ledger.note(attempt)
                 due.append(attempt)
 

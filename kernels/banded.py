@@ -7,12 +7,15 @@ A matrix that is not positive definite gives NaN.
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.jit import Matrix, Vector, at, kernel
 
 
 @kernel
 def factorize(band: Matrix) -> None:
-    """Overwrite K with its Cholesky factor L, K = L L′."""
+    """Overwrite K with its Cholesky factor L, K = L L′, but with 1 / Lᵢᵢ on the diagonal.
+
+    Each row waits for the one before it, and a product is ready much sooner than a quotient.
+    """
     size, width = band.shape
     for i in range(size):
         reach = min(i, width - 1)
@@ -20,11 +23,11 @@ def factorize(band: Matrix) -> None:
         for d in range(reach, 0, -1):
             value = band[i, d]
             for e in range(reach, d, -1):
-                value -= band[i, e] * band[i - d, e - d]
-            value /= band[i - d, 0]
+                value -= band[i, at(e)] * band[at(i - d), at(e - d)]
+            value *= band[at(i - d), 0]
             band[i, d] = value
             diagonal -= value * value
-        band[i, 0] = np.sqrt(diagonal)
+        band[i, 0] = np.sqrt(diagonal) * (1.0 / diagonal)
 
 
 @kernel
@@ -34,8 +37,8 @@ def solve_lower(factor: Matrix, x: Vector) -> None:
     for i in range(size):
         value = x[i]
         for d in range(min(i, width - 1), 0, -1):
-            value -= factor[i, d] * x[i - d]
-        x[i] = value / factor[i, 0]
+            value -= factor[i, at(d)] * x[at(i - d)]
+        x[i] = value * factor[i, 0]
 
 
 @kernel
@@ -45,8 +48,8 @@ def solve_upper(factor: Matrix, x: Vector) -> None:
     for i in range(size - 1, -1, -1):
         value = x[i]
         for d in range(min(size - 1 - i, width - 1), 0, -1):
-            value -= factor[i + d, d] * x[i + d]
-        x[i] = value / factor[i, 0]
+            value -= factor[at(i + d), at(d)] * x[at(i + d)]
+        x[i] = value * factor[i, 0]
 
 
 @kernel
@@ -70,10 +73,13 @@ def log_density(factor: Matrix, linear: Vector, x: Vector) -> float:
     size, width = factor.shape
     center = linear.copy()
     solve_lower(factor, center)
-    total = 0.0
+    total, product = 0.0, 1.0
     for i in range(size):
-        whitened = -center[i]
-        for d in range(min(size - i, width)):
-            whitened += factor[i + d, d] * x[i + d]
-        total += np.log(factor[i, 0]) - 0.5 * whitened * whitened
-    return total
+        whitened = x[i] / factor[i, 0] - center[i]
+        for d in range(1, min(size - i, width)):
+            whitened += factor[at(i + d), at(d)] * x[at(i + d)]
+        total += 0.5 * whitened * whitened
+        product *= factor[i, 0]
+        if not 1e-100 < product < 1e100:  # one logarithm serves many rows
+            total, product = total + np.log(product), 1.0
+    return -total - np.log(product)

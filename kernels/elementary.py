@@ -26,7 +26,7 @@ def _bits(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = arguments[0].type
         shape = type(builder.function.ftype)(double, [double] * 3)
@@ -47,7 +47,7 @@ def exp(x: float) -> float:
     remainder = x - power * LOG_2_HIGH - power * LOG_2_LOW
     series = 0.0
     for coefficient in EXP_SERIES:
-        series = _multiply_add(series, remainder, coefficient)
+        series = multiply_add(series, remainder, coefficient)
     return series * _bits((_bits(shifted) + 1023) << 52)
 
 
@@ -59,5 +59,5 @@ def log(x: float) -> float:
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = 0.0
     for coefficient in ATANH_SERIES:
-        series = _multiply_add(series, ratio * ratio, coefficient)
+        series = multiply_add(series, ratio * ratio, coefficient)
     return (_bits(power + ROUNDER_BITS) - ROUNDER) * LOG_2 + ratio * series + (x - x)

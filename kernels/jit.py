@@ -37,3 +37,9 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a scalar helper into its callers, so that their loops can be vectorised."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
+
+
+@inlined
+def at(index: int) -> np.uint64:
+    """An index that is known not to be negative, which spares numba's check in a tight loop."""
+    return np.uint64(index)

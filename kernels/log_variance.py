@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.banded import draw_banded, factorize, log_density
 from macrovol.kernels.elementary import exp
-from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.jit import Matrix, Vector, at, kernel
 
 
 class Residuals(NamedTuple):
@@ -36,27 +36,26 @@ def _newton(
     for i in range(x.size):
         slope = linear[i] - 0.5 * band[i, 0] * x[i]
         for d in range(1, min(i + 1, band.shape[1])):
-            slope -= band[i, d] * x[i - d]
+            slope -= band[i, at(d)] * x[at(i - d)]
         target += slope * x[i]
 
     precision, pull = band.copy(), linear.copy()
     for t in range(x.size // size):
+        period, row = at(first + t), t * size
         for j in range(rows):
-            count, level = counts[first + t, j], 0.0
+            count, level = counts[period, j], 0.0
             for k in range(size):
-                level += loadings[j, k] * x[t * size + k]
-            scaled = squares[first + t, j] * exp(-level)
+                level += loadings[j, k] * x[at(row + k)]
+            scaled = squares[period, j] * exp(-level)
             curvature = 0.25 * (count + scaled)
+            slope = 0.5 * (scaled - count) + curvature * level
             target -= 0.5 * (count * level + scaled)
             for k in range(size):
                 if loadings[j, k] != 0.0:
-                    pull[t * size + k] += loadings[j, k] * (
-                        0.5 * (scaled - count) + curvature * level
-                    )
+                    pull[at(row + k)] += loadings[j, k] * slope
+                    weight = curvature * loadings[j, k]
                     for m in range(k + 1):
-                        precision[t * size + k, k - m] += (
-                            curvature * loadings[j, k] * loadings[j, m]
-                        )
+                        precision[at(row + k), at(k - m)] += weight * loadings[j, m]
     return target, precision, pull
 
 

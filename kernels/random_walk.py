@@ -27,7 +27,8 @@ def draw_steps(rng: Generator, walk: RandomWalk, count: int) -> Matrix:
     factorize(factor)
     upper = np.zeros((size, size))
     for i in range(size):
-        for j in range(i + 1):
+        upper[i, i] = 1.0 / factor[i, 0]
+        for j in range(i):
             upper[j, i] = factor[i, i - j]
     noise = np.empty((count, size))
     for step in range(count):

@@ -28,16 +28,18 @@ def pair_products(rows: Matrix) -> Matrix:
     return products
 
 
-@kernel
+@inlined
 def _subtract_product(target: Matrix, i: int, left: Matrix, j: int, right: Matrix, k: int) -> None:
-    for n in range(target.shape[1]):
-        target[i, n] -= left[j, n] * right[k, n]
+    row, a, b = target[i], left[j], right[k]
+    for n in range(row.size):
+        row[n] -= a[n] * b[n]
 
 
-@kernel
-def _divide(target: Matrix, i: int, divisor: Matrix, j: int) -> None:
-    for n in range(target.shape[1]):
-        target[i, n] /= divisor[j, n]
+@inlined
+def _multiply(target: Matrix, i: int, factor: Matrix, j: int) -> None:
+    row, by = target[i], factor[j]
+    for n in range(row.size):
+        row[n] *= by[n]
 
 
 @kernel
@@ -59,32 +61,35 @@ def draw_regressions(
     size, equations = prior_mean.shape
     gram = np.dot(pair_products(regressors), weights)
     x = np.dot(regressors, weighted_targets)
-    for a in range(size):
-        for b in range(size):
-            _subtract_product(x, a, gram, pair(max(a, b), min(a, b)), prior_mean, b)
+    for b in range(size):
+        if prior_mean[b].any():
+            for a in range(size):
+                _subtract_product(x, a, gram, pair(max(a, b), min(a, b)), prior_mean, b)
 
     for a in range(size):
         for b in range(a + 1):
             ab = pair(a, b)
+            entry, left, right = gram[ab], prior_sd[a], prior_sd[b]
             for n in range(equations):
-                gram[ab, n] *= prior_sd[a, n] * prior_sd[b, n]
+                entry[n] *= left[n] * right[n]
             for c in range(b):
                 _subtract_product(gram, ab, gram, pair(a, c), gram, pair(b, c))
             if b < a:
-                _divide(gram, ab, gram, pair(b, b))
+                _multiply(gram, ab, gram, pair(b, b))
+        pivots = gram[pair(a, a)]
         for n in range(equations):
-            gram[pair(a, a), n] = np.sqrt(1.0 + gram[pair(a, a), n])
-            x[a, n] *= prior_sd[a, n]
+            pivots[n] = 1.0 / np.sqrt(1.0 + pivots[n])
+        _multiply(x, a, prior_sd, a)
         for b in range(a):
             _subtract_product(x, a, gram, pair(a, b), x, b)
-        _divide(x, a, gram, pair(a, a))
+        _multiply(x, a, gram, pair(a, a))
 
     for a in range(size - 1, -1, -1):
         for n in range(equations):
             x[a, n] += rng.standard_normal()
         for b in range(a + 1, size):
             _subtract_product(x, a, gram, pair(b, a), x, b)
-        _divide(x, a, gram, pair(a, a))
+        _multiply(x, a, gram, pair(a, a))
 
     for a in range(size):
         for n in range(equations):

@@ -24,3 +24,8 @@ def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
     """The valid names most like a wrong one, as text for a message."""
     close = difflib.get_close_matches(name, sorted(choices), n=count, cutoff=0)
     return ", ".join(close) or "none"
+
+
+def is_remote_error(error: BaseException) -> bool:
+    """Whether it comes from S3's client libraries, whose errors are not all OSErrors."""
+    return type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp")

@@ -10,7 +10,7 @@ from macrovol.analysis.escaping import printable_lines
 from macrovol.cli import data, refresh, service, store, study
 from macrovol.flows.errors import StudyError
 from macrovol.sources.errors import DataError
-from macrovol.storage.errors import StoreError
+from macrovol.storage.errors import StoreError, is_remote_error
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -46,3 +46,9 @@ def main() -> None:
     except (StudyError, DataError, StoreError) as error:
         print(printable_lines(str(error)), file=sys.stderr)
         sys.exit(2)
+    except Exception as error:
+        if not (isinstance(error, OSError) or is_remote_error(error)):
+            raise
+        advice = "Check the addresses of the store and the archive, and your access to them."
+        print(printable_lines(f"{type(error).__name__}: {error}\n{advice}"), file=sys.stderr)
+        sys.exit(1)

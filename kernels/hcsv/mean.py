@@ -20,6 +20,7 @@ from macrovol.kernels.log_variance import Residuals, draw_log_variances
 from macrovol.kernels.regression import draw_regressions, pair, pair_products
 
 BLOCK = 16
+SHIFT_SHARE = 0.3  # of sweeps; the shift is an exact draw, and no other step waits for it
 
 
 @kernel
@@ -33,21 +34,15 @@ def regressors_of(controls: Matrix, factors: Matrix) -> Matrix:
 
 
 @kernel
-def fill_residuals(values: Matrix, regressors: Matrix, loadings: Matrix, out: Matrix) -> None:
-    if regressors.shape[0] == 0:
-        assign(out, values)
-        return
-    np.dot(regressors.T, loadings, out)
-    for t in range(out.shape[0]):
-        for n in range(out.shape[1]):
-            out[t, n] = values[t, n] - out[t, n]
-
-
-@kernel
-def multiply(left: Matrix, right: Matrix, out: Matrix) -> None:
-    for t in range(out.shape[0]):
-        for n in range(out.shape[1]):
-            out[t, n] = left[t, n] * right[t, n]
+def fill_squares(data: Panel, state: State, cells: Cells) -> None:
+    """Set the cells' squares to those of the residuals. The outlier step divides them by ψ."""
+    squares, values, observed = cells.squares.ravel(), data.values.ravel(), data.observed.ravel()
+    if state.loadings.shape[0]:
+        np.dot(regressors_of(data.controls, state.factors).T, state.loadings, cells.squares)
+    else:
+        squares.fill(0.0)
+    for i in range(squares.size):
+        squares[i] = observed[i] * (values[i] - squares[i]) ** 2
 
 
 @kernel
@@ -68,12 +63,16 @@ def draw_latent_factors(
     """Draw the whole path f₀ … f_T at once."""
     count, size = data.controls.shape[1], state.factors.shape[1]
     loadings = state.loadings[count:]
-    controls = transposed(data.controls[1:])
-    fill_residuals(data.values, controls, state.loadings[:count], cells.residuals)
-    multiply(cells.weights, cells.residuals, cells.scratch)
+    weighted = cells.weighted_values
+    if count:
+        weighted = cells.squares  # free until the loadings are drawn
+        np.dot(data.controls[1:], state.loadings[:count], weighted)
+        flat, values, weights = weighted.ravel(), data.values.ravel(), cells.weights.ravel()
+        for i in range(flat.size):
+            flat[i] = weights[i] * (values[i] - flat[i])
 
     linear = np.zeros(state.factors.shape)
-    np.dot(cells.scratch, loadings.T, linear[1:])
+    np.dot(weighted, loadings.T, linear[1:])
     gram = np.dot(cells.weights, pair_products(loadings).T)
     band = path_precision(
         state.factor_transition, factor_precisions(prior, state), prior.factors.initial_variance
@@ -88,15 +87,14 @@ def draw_latent_factors(
 @kernel
 def draw_loadings(rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells) -> None:
     """Draw β and γ together, then trade the factors against β."""
-    multiply(cells.weights, data.values, cells.scratch)
     regressors = regressors_of(data.controls, state.factors)
     loadings = draw_regressions(
-        rng, regressors, cells.weights, cells.scratch, prior.loading_mean, prior.loading_sd
+        rng, regressors, cells.weights, cells.weighted_values, prior.loading_mean, prior.loading_sd
     )
     assign(state.loadings, loadings)
 
     count = data.controls.shape[1]
-    if count and state.factors.shape[1]:
+    if count and state.factors.shape[1] and rng.random() < SHIFT_SHARE:
         draw_shift(
             rng,
             state.factors,

@@ -20,8 +20,9 @@ from macrovol.kernels.autoregression import (
     is_stationary,
 )
 from macrovol.kernels.banded import draw_banded
+from macrovol.kernels.elementary import multiply_add
 from macrovol.kernels.hcsv.structures import Prior, State
-from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.jit import Matrix, Vector, inlined, kernel
 from macrovol.kernels.random_walk import RandomWalk, adapt, draw_steps
 
 WALK_STEPS = 100
@@ -51,7 +52,7 @@ def totals_of(log_uncertainty: Matrix) -> Totals:
     return Totals(paths, np.dot(stacked, stacked.T), np.empty(length), np.empty(2 * groups))
 
 
-@kernel
+@inlined
 def _condition(
     totals: Totals, transition: Matrix, precisions: Vector, initial_variance: float
 ) -> tuple[float, float, float, float]:
@@ -81,12 +82,11 @@ def _condition(
                 own += precisions[k]
                 cross -= precisions[k] * sign * echo
                 lagged += precisions[k] * echo * echo
-        now, before = paths[g, 1:], paths[g, :-1]
-        later, earlier = linear[1:], linear[:-1]
-        for t in range(length - 1):
-            later[t] += a * now[t] + b * before[t]
-        for t in range(length - 1):
-            earlier[t] += c * now[t] + d * before[t]
+        before, now, after, inner = paths[g], paths[g, 1:], paths[g, 2:], linear[1:]
+        for t in range(length - 2):
+            inner[t] += b * before[t] + (a + d) * now[t] + c * after[t]
+        linear[0] += c * now[0] + d * before[0]
+        linear[length - 1] += a * now[length - 2] + b * before[length - 2]
     return (groups + 1) / initial_variance + lagged, own + lagged, own, cross
 
 
@@ -108,22 +108,28 @@ def log_marginal(
                 squares += weights[i] * totals.moments[i, j] * weights[j]
         total += (length - 1) * np.log(precisions[k]) - precisions[k] * squares
 
-    # L D L′ of the tridiagonal precision. One logarithm serves many pivots.
+    # L D L′ of the tridiagonal precision. Its pivots soon settle, and then need no division.
     linear = totals.linear
-    inverse, solved = 1.0 / first, linear[0]
-    total += solved * solved * inverse
-    determinant = first
-    for t in range(1, length):
-        ratio = cross * inverse
-        pivot = (inner if t < length - 1 else last) - cross * cross * inverse
-        solved = linear[t] - ratio * solved
-        inverse = 1.0 / pivot
-        total += solved * solved * inverse
-        determinant *= pivot
+    pivot, solved, t = first, linear[0], 1
+    total += solved * solved / pivot
+    determinant = pivot / inner
+    while t < length:
+        previous = pivot
+        pivot = (inner if t < length - 1 else last) - cross * cross / previous
+        solved = linear[t] - cross / previous * solved
+        total += solved * solved / pivot
+        determinant *= pivot / inner
+        t += 1
         if not 1e-200 < determinant < 1e200:
-            total -= np.log(determinant)
-            determinant = 1.0
-    return 0.5 * (total - np.log(determinant))
+            total, determinant = total - np.log(determinant), 1.0
+        if abs(pivot - previous) < 1e-14 * pivot and t < length - 1:
+            ratio, squares = cross / pivot, 0.0
+            for value in linear[t : length - 1]:
+                solved = multiply_add(-ratio, solved, value)
+                squares += solved * solved
+            total += squares / pivot - (length - 1 - t) * np.log(pivot / inner)
+            t = length - 1
+    return 0.5 * (total - np.log(determinant) - length * np.log(inner))
 
 
 @kernel

@@ -33,6 +33,7 @@ class Prior(NamedTuple):
     volatility_loading_sd: Matrix  # (K, N), around 1 on the common and own components
     estimated_loadings: bool
     degrees_of_freedom: float  # ν; infinite for Gaussian errors
+    gamma_strips: Matrix  # for drawing ψ
 
 
 class State(NamedTuple):
@@ -58,8 +59,8 @@ class Cells(NamedTuple):
 
     precisions: Matrix  # exp(−h), 0 where missing
     weights: Matrix  # exp(−h) / ψ
-    residuals: Matrix
-    scratch: Matrix
+    weighted_values: Matrix  # weights times y
+    squares: Matrix  # u² / ψ, 0 where missing
 
 
 # The places of the Metropolis steps in the vector of acceptance rates.

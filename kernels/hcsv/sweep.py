@@ -9,9 +9,7 @@ from macrovol.kernels.hcsv.mean import (
     draw_factor_process,
     draw_latent_factors,
     draw_loadings,
-    fill_residuals,
-    multiply,
-    regressors_of,
+    fill_squares,
 )
 from macrovol.kernels.hcsv.rotation import draw_rotation
 from macrovol.kernels.hcsv.split import draw_uncertainty_process
@@ -31,7 +29,7 @@ from macrovol.kernels.hcsv.volatility import (
     draw_outlier_scales,
     draw_uncertainty,
     draw_volatility_loadings,
-    fill_precisions,
+    fill_weights,
 )
 from macrovol.kernels.jit import Vector, kernel
 
@@ -50,8 +48,7 @@ def sweep(
 ) -> None:
     """Advance the chain by one scan, in place, and write each step's acceptance rate."""
     settle = adapting and state.adapted[0] < SETTLING_SWEEPS
-    fill_precisions(data, state, cells)
-    multiply(cells.precisions, state.outlier_weights, cells.weights)
+    fill_weights(data, prior, state, cells)
 
     if state.factors.shape[1]:
         draw_latent_factors(rng, data, prior, state, cells)
@@ -63,10 +60,9 @@ def sweep(
     if prior.free_rotation:
         draw_rotation(rng, data, prior, state, cells)
 
-    regressors = regressors_of(data.controls, state.factors)
-    fill_residuals(data.values, regressors, state.loadings, cells.residuals)
+    fill_squares(data, state, cells)
     if math.isfinite(prior.degrees_of_freedom):
-        draw_outlier_scales(rng, data, prior, state, cells)
+        draw_outlier_scales(rng, prior, state, cells)
     acceptance[UNCERTAINTY] = draw_uncertainty(rng, data, prior, state, cells, settle)
     require_finite(state.log_uncertainty, "uncertainty", "component")
     if prior.intercept_sd > 0.0:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.arrays import transposed
+from macrovol.kernels.arrays import assign, transposed
 from macrovol.kernels.autoregression import constant_precisions, draw_shift, path_precision
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.gamma import fill_gamma
@@ -15,49 +15,53 @@ BLOCK_CELLS = 16  # totals a block; more would lower the acceptance rate
 
 
 @kernel
-def fill_log_variances(state: State, out: Matrix) -> None:
-    """h (T, N)."""
-    np.dot(state.log_uncertainty[1:], state.volatility_loadings, out)
-    intercepts = state.intercepts[0]
-    for t in range(out.shape[0]):
-        for n in range(out.shape[1]):
-            out[t, n] += intercepts[n]
+def _scaled(matrix: Matrix, intercepts: Matrix) -> Matrix:
+    """Each series' row times exp(−a). A square so scaled has the expectation exp(λ′v)."""
+    result = matrix.copy()
+    for n in range(result.shape[0]):
+        scale = exp(-intercepts[0, n])
+        for j in range(result.shape[1]):
+            result[n, j] *= scale
+    return result
 
 
 @kernel
-def fill_precisions(data: Panel, state: State, cells: Cells) -> None:
-    fill_log_variances(state, cells.scratch)
-    log_variances, observed = cells.scratch.ravel(), data.observed.ravel()
-    precisions = cells.precisions.ravel()
-    for i in range(precisions.size):
-        precisions[i] = observed[i] * exp(-log_variances[i])
+def fill_weights(data: Panel, prior: Prior, state: State, cells: Cells) -> None:
+    """Set the cells' precisions exp(−h), their weights exp(−h) / ψ, and the weighted values."""
+    path, intercepts = state.log_uncertainty[1:], state.intercepts[0]
+    precisions = cells.precisions
+    if prior.estimated_loadings:
+        np.dot(path, state.volatility_loadings, precisions)
+        for t in range(precisions.shape[0]):
+            for n in range(precisions.shape[1]):
+                precisions[t, n] = exp(-precisions[t, n] - intercepts[n])
+    else:  # a product of one exponential for the group and period, and one for the series
+        levels = np.dot(path, data.totals.T)
+        for t in range(levels.shape[0]):
+            for g in range(levels.shape[1]):
+                levels[t, g] = exp(-levels[t, g])
+        np.dot(levels, _scaled(data.membership, state.intercepts).T, precisions)
+
+    plain, weights = precisions.ravel(), cells.weights.ravel()
+    observed, outlier_weights = data.observed.ravel(), state.outlier_weights.ravel()
+    values, weighted_values = data.values.ravel(), cells.weighted_values.ravel()
+    for i in range(plain.size):
+        plain[i] *= observed[i]
+        weights[i] = plain[i] * outlier_weights[i]
+        weighted_values[i] = weights[i] * values[i]
 
 
 @kernel
-def draw_outlier_scales(
-    rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells
-) -> None:
+def draw_outlier_scales(rng: Generator, prior: Prior, state: State, cells: Cells) -> None:
     """1 / ψ ~ Gamma((ν + 1) / 2, rate (ν + u² exp(−h)) / 2), for the observed cells."""
     freedom = prior.degrees_of_freedom
-    gammas, weights = cells.scratch.ravel(), state.outlier_weights.ravel()
-    residuals, precisions = cells.residuals.ravel(), cells.precisions.ravel()
-    observed = data.observed.ravel()
-    fill_gamma(rng, 0.5 * (freedom + 1.0), gammas)
+    weights = state.outlier_weights.ravel()
+    squares, precisions = cells.squares.ravel(), cells.precisions.ravel()
+    fill_gamma(rng, 0.5 * (freedom + 1.0), prior.gamma_strips, weights)
     for i in range(weights.size):
-        weight = 2.0 * gammas[i] / (freedom + residuals[i] * residuals[i] * precisions[i])
-        weights[i] = weight if observed[i] else 1.0
-
-
-@kernel
-def fill_squares(data: Panel, state: State, cells: Cells, out: Matrix) -> None:
-    """u² exp(−a) / ψ, whose expectation is exp(λ′v); 0 where missing."""
-    scales = np.empty(out.shape[1])
-    for n in range(scales.size):
-        scales[n] = exp(-state.intercepts[0, n])
-    residuals, weights, observed = cells.residuals, state.outlier_weights, data.observed
-    for t in range(out.shape[0]):
-        for n in range(scales.size):
-            out[t, n] = observed[t, n] * weights[t, n] * residuals[t, n] ** 2 * scales[n]
+        weight = 2.0 * weights[i] / (freedom + squares[i] * precisions[i])
+        weights[i] = weight if precisions[i] else 1.0
+        squares[i] *= weight
 
 
 @kernel
@@ -71,15 +75,12 @@ def draw_uncertainty(
     periods, series = data.values.shape
     if prior.estimated_loadings:
         counts, squares = np.zeros((periods + 1, series)), np.zeros((periods + 1, series))
-        for t in range(periods):
-            for n in range(series):
-                counts[t + 1, n] = data.observed[t, n]
-        fill_squares(data, state, cells, squares[1:])
+        assign(counts[1:], data.observed)
+        assign(squares[1:], transposed(_scaled(transposed(cells.squares), state.intercepts)))
         residuals = Residuals(transposed(state.volatility_loadings), counts, squares)
     else:
         squares = np.zeros(data.counts.shape)
-        fill_squares(data, state, cells, cells.scratch)
-        np.dot(cells.scratch, data.membership, squares[1:])
+        np.dot(cells.squares, _scaled(data.membership, state.intercepts), squares[1:])
         residuals = Residuals(data.totals, data.counts, squares)
 
     precisions = constant_precisions(state.variance, periods)
@@ -97,13 +98,12 @@ def draw_intercepts(rng: Generator, data: Panel, prior: Prior, state: State, cel
     The proposal is the likelihood, inverse gamma in exp(a), so the prior alone decides.
     """
     periods, series = data.values.shape
-    fill_precisions(data, state, cells)
+    fill_weights(data, prior, state, cells)
     counts, squares = np.zeros(series), np.zeros(series)
-    precisions, weights, residuals = cells.precisions, state.outlier_weights, cells.residuals
     for t in range(periods):
         for n in range(series):
             counts[n] += data.observed[t, n]
-            squares[n] += precisions[t, n] * weights[t, n] * residuals[t, n] ** 2
+            squares[n] += cells.precisions[t, n] * cells.squares[t, n]
     accepted = 0
     for n in range(series):
         current = state.intercepts[0, n]
@@ -136,8 +136,8 @@ def draw_volatility_loadings(
     """
     periods, series = data.values.shape
     path, sd = state.log_uncertainty, prior.volatility_loading_sd
-    fill_squares(data, state, cells, cells.scratch)
-    counts, squares = transposed(data.observed), transposed(cells.scratch)
+    counts = transposed(data.observed)
+    squares = _scaled(transposed(cells.squares), state.intercepts)
     free = np.empty(2, dtype=np.int64)
     accepted, proposed = 0.0, 0
     for n in range(series):

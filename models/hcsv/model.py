@@ -26,7 +26,9 @@ class Hcsv(Model):
         self.design = design = make_design(settings, data)
         self.prior = prior = make_prior(settings, design)
         self.panel = design.panel
-        self.cells = structures.Cells(*np.empty((4, *self.panel.values.shape)))
+        self.cells = structures.Cells(
+            *np.empty((len(structures.Cells._fields), *self.panel.values.shape))
+        )
         self.outputs = declare_outputs(design, prior)
         self.notes = design.notes
         factors = [design.series[anchor] for anchor in design.anchors]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from macrovol.kernels.autoregression import ProcessPrior
+from macrovol.kernels.gamma import gamma_strips
 from macrovol.kernels.hcsv.structures import Prior
 from macrovol.models.hcsv.design import Design
 from macrovol.models.hcsv.settings import HcsvSettings
@@ -51,6 +52,7 @@ def make_prior(settings: HcsvSettings, design: Design) -> Prior:
         intercept_sd=0.0 if paper else 2.0,
         volatility_loading_sd=_volatility_loading_sd(settings, design),
         estimated_loadings=settings.volatility_loadings == "estimated",
+        gamma_strips=gamma_strips((settings.degrees_of_freedom + 1) / 2),
         degrees_of_freedom=(
             settings.degrees_of_freedom if settings.errors == "student-t" else np.inf
         ),

@@ -34,7 +34,7 @@ class HcsvSettings(ModelSettings):
         description="The series that name the latent factors. If empty: the first series under "
         "the paper's priors, and otherwise a choice from the data.",
     )
-    degrees_of_freedom: float = Field(6.0, gt=2, description="ν of the Student-t errors.")
+    degrees_of_freedom: float = Field(6.0, gt=2, le=1000, description="ν of the Student-t errors.")
     volatility_loadings: Literal["fixed", "estimated"] = Field(
         "fixed", description="Fixed at 1, or estimated as in the paper."
     )

@@ -125,6 +125,7 @@ def test_a_spoiled_vintage_is_held_until_it_is_corrected(started, change, messag
     assert (started.latest.id, started.store.ids()) == (before, [before])
     assert started.refresh() == {}
     assert "2020-04 is still held" in started.result.lines()[1]
+    assert started.refresh(span=("2020-03", "2020-04")) == {"2020-04": "held"}
     started.add("2020-04")
     assert started.refresh() == {"2020-04": "published"}
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from macrovol.kernels import autoregression, banded, elementary
-from macrovol.kernels.gamma import fill_gamma
+from macrovol.kernels.gamma import fill_gamma, gamma_strips
 from macrovol.kernels.hcsv import split
 from macrovol.kernels.hcsv.likelihood import log_densities
 from macrovol.kernels.log_variance import Residuals, draw_log_variances
@@ -38,11 +38,15 @@ def test_exp_and_log_match_libm():
     assert np.isnan([elementary.exp(np.nan), elementary.log(np.nan), elementary.log(np.inf)]).all()
 
 
-@pytest.mark.parametrize("shape", [1.0, 1.55, 3.5, 200.0])
+@pytest.mark.parametrize("shape", [1.51, 3.5, 500.0])
 def test_gamma_draws_follow_the_gamma_law(shape):
-    draws = np.full(200_003, np.nan)
-    fill_gamma(generator(), shape, draws)
-    assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 1e-3
+    """The bins are finest in the tails, where the strips fit the density worst."""
+    draws = np.full(5_000_000, np.nan)
+    fill_gamma(generator(), shape, gamma_strips(shape), draws)
+    levels = np.concatenate([[0], special.expit(np.linspace(-11, 11, 300)), [1]])
+    counts = np.histogram(draws, stats.gamma(shape).ppf(levels))[0]
+    assert stats.chisquare(counts, np.diff(levels) * draws.size).pvalue > 1e-3
+    assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 4 / np.sqrt(draws.size)
 
 
 @pytest.mark.parametrize("width", [1, 3, 9])
@@ -133,12 +137,12 @@ def test_block_metropolis_matches_quadrature_unless_it_accepts_everything(block,
 @pytest.mark.parametrize("groups", [1, 2, 4])
 def test_marginal_likelihood_of_the_totals_matches_the_dense_gaussian(groups):
     rng, size = generator(), groups + 1
-    path = rng.normal(size=(13, size))
-    to_totals = np.kron(np.eye(13), np.hstack([np.ones((groups, 1)), np.eye(groups)]))
+    path = rng.normal(size=(41, size))
+    to_totals = np.kron(np.eye(41), np.hstack([np.ones((groups, 1)), np.eye(groups)]))
     gaps = []
     for _ in range(3):
         transition, precisions = rng.normal(0, 0.3, (size, size)), rng.uniform(2, 30, size)
-        prior = dense_path_precision(transition, np.tile(precisions, (12, 1)), 10.0)
+        prior = dense_path_precision(transition, np.tile(precisions, (40, 1)), 10.0)
         law = stats.multivariate_normal(cov=to_totals @ np.linalg.inv(prior) @ to_totals.T)
         ours = split.log_marginal(split.totals_of(path), transition, precisions, 10.0)
         gaps.append(ours - law.logpdf(to_totals @ path.ravel()))

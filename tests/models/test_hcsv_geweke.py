@@ -83,9 +83,9 @@ def test_further_settings_keep_the_joint_distribution(options):
 def unstandardised_outlier_scales(patch):
     """The paper's equation A12, which leaves exp(−h) out."""
 
-    def wrong(rng, data, prior, state, cells):
-        plain = cells._replace(precisions=data.observed)
-        volatility.draw_outlier_scales(rng, data, prior, state, plain)
+    def wrong(rng, prior, state, cells):
+        plain = cells._replace(precisions=np.sign(cells.precisions))
+        volatility.draw_outlier_scales(rng, prior, state, plain)
 
     patch.setattr(sweep, "draw_outlier_scales", wrong)
 
