@@ -6,6 +6,7 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,9 @@ from typing import Any
 from macrovol.flows.errors import StudyError
 from macrovol.flows.settings import BASELINE, RefreshSettings, Specification, StudyWide
 from macrovol.flows.validation import settings_class, suggest, validate, validate_specification
+from macrovol.sources.errors import DataError
 from macrovol.sources.settings import DataSettings, SeriesSettings
+from macrovol.sources.tables.text import decode
 from macrovol.storage.catalogue import flatten
 
 Document = dict[str, Any]
@@ -69,23 +72,19 @@ def _plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=str))
 
 
-def _decode(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
+def _tidy(text: str) -> str:
+    """Text pasted from a web page has unbreakable spaces around its keys."""
+    return re.sub(r"(?m)^[^=\n]*=\s*", lambda key: key[0].replace("\xa0", " "), text)
 
 
 def read_document(path: Path) -> Document:
     try:
-        text = _decode(path.read_bytes())
-        return dict(_plain(tomllib.loads(re.sub(r"\r\n?", "\n", text))))
+        text, _ = decode(path.read_bytes(), path.name, None)
+        return dict(_plain(tomllib.loads(_tidy(text))))
     except OSError as error:
         raise StudyError(f"Cannot read it: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise StudyError("This is not text. Save it as UTF-8.") from None
+    except DataError:
+        raise StudyError("It is not text in a known encoding. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise StudyError(
             f'This is not valid TOML: {error}. Text needs straight quotes, as in start = "1984Q1", '
@@ -137,6 +136,8 @@ def _grid(sweep: Mapping[str, Any]) -> Iterator[tuple[str, Document]]:
 
 
 def _checked_name(name: Any, what: str) -> str:
+    if isinstance(name, str):
+        name = unicodedata.normalize("NFC", name).replace("\xa0", " ")
     if not isinstance(name, str) or not NAME.fullmatch(name):
         raise StudyError(
             f"{what} is {name!r}. Give a name of letters, digits, spaces, dots and hyphens that "

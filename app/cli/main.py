@@ -1,5 +1,6 @@
 """The `macrovol` command. Exit status: 0 done, 1 a run failed, 2 bad input."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -41,6 +42,8 @@ def describe(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="macrovol")
     except (StudyError, DataError, StoreError) as error:

@@ -142,3 +142,17 @@ def test_study_files_as_windows_saves_them(tmp_path, encoding):
     text = path.read_text().replace("small", "café").replace("\n", "\r\n")
     path.write_bytes(text.encode(encoding))
     assert load_study(path).name == "café"
+
+
+def test_a_study_file_in_an_unclear_encoding_is_refused(tmp_path):
+    path = write_study(tmp_path)
+    path.write_bytes(path.read_text().replace("small", "Новая оценка").encode("cp1251"))
+    with pytest.raises(StudyError, match="Save it as UTF-8"):
+        load_study(path)
+
+
+def test_a_study_file_pasted_from_a_web_page(tmp_path):
+    path = write_study(tmp_path)
+    text = path.read_text().replace("small", "cafe\u0301").replace(" = ", "\xa0=\xa0")
+    path.write_text(text, encoding="utf-8")
+    assert load_study(path).name == "café"
