@@ -1,6 +1,7 @@
 """Find, plan and run a study."""
 
 import shutil
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from macrovol.flows.validation import suggest
 from macrovol.locations import archive_url, store_url
 from macrovol.presets import presets
 from macrovol.sources.archive import Archive
+from macrovol.storage.errors import ConvergenceWarning
 from macrovol.storage.store import Store
 
 
@@ -85,7 +87,11 @@ def run_study(
     """Run a study file or a preset through Prefect and Dask, as `macrovol run` does.
 
     The arguments are that command's options; `overrides` is `--set`. Bad input raises before any
-    sampling. A run that fails does not: it is listed in the result's `failed`.
+    sampling. A run that fails does not: it is listed in the result's `failed`. Any run
+    that has not converged gives a warning.
     """
     plan = make_plan(study, data, offline, vintage, overrides, baseline)
-    return execute(plan, Store(store_url(store)), scheduler=scheduler, workers=workers)
+    result = execute(plan, Store(store_url(store)), scheduler=scheduler, workers=workers)
+    if not result.runs()["converged"].eq(True).all():
+        warnings.warn(f"{result.tally()} See the report.", ConvergenceWarning, stacklevel=2)
+    return result

@@ -120,6 +120,24 @@ def write_record(store: Store, study: str, name: str, record: dict[str, Any]) ->
         ) from None
 
 
+def _next_record(plan: StudyPlan, store: Store, observer: Observer) -> dict[str, Any]:
+    """Running only the baseline of an unchanged study does not drop its sweep from the report."""
+    record = study_record(plan)
+    try:
+        before = store.study(plan.study.name)
+    except (StoreError, OSError):
+        return record
+    earlier = {run["id"] for run in before["runs"]}
+    if earlier > set(plan.runs) and before["document"] == record["document"]:
+        return before
+    if dropped := earlier - set(plan.runs):
+        observer.noted(
+            f"The study's report will no longer show {len(dropped)} of its earlier runs. They "
+            "stay in the store; give the study another name to keep both reports."
+        )
+    return record
+
+
 def execute(
     plan: StudyPlan,
     store: Store,
@@ -129,8 +147,9 @@ def execute(
     observer: Observer | None = None,
 ) -> StudyResult:
     """Run a study and write its report. With nothing to sample, no server starts."""
-    name, record = plan.study.name, study_record(plan)
+    name = plan.study.name
     with Executor(store, scheduler, workers, observer) as executor:
+        record = _next_record(plan, store, executor.observer)
         write_record(store, name, STUDY_RECORD, record)
         for note in plan.notes:
             executor.observer.noted(note)

@@ -14,7 +14,13 @@ from typing import Any
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.settings import BASELINE, RefreshSettings, Specification, StudyWide
-from macrovol.flows.validation import settings_class, suggest, validate, validate_specification
+from macrovol.flows.validation import (
+    misplaced,
+    settings_class,
+    suggest,
+    validate,
+    validate_specification,
+)
 from macrovol.sources.errors import DataError
 from macrovol.sources.settings import DataSettings, SeriesSettings
 from macrovol.sources.tables.text import decode
@@ -84,7 +90,10 @@ def read_document(path: Path) -> Document:
     except OSError as error:
         raise StudyError(f"Cannot read it: {error.strerror}.") from None
     except DataError:
-        raise StudyError("It is not text in a known encoding. Save it as UTF-8.") from None
+        raise StudyError(
+            "It is not text in a known encoding. Save it as UTF-8; or if it is data, name it in "
+            "a study file, under [data]."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise StudyError(
             f'This is not valid TOML: {error}. Text needs straight quotes, as in start = "1984Q1", '
@@ -171,7 +180,8 @@ def expand(document: Document, folder: Path, overrides: Mapping[str, Any] | None
     known = [*OWN_KEYS, *Specification.model_fields]
     for key in document:
         if key not in known:
-            raise StudyError(f'"{key}" is not a setting or a section. {suggest(key, known)}')
+            advice = misplaced(key) or suggest(key, known)
+            raise StudyError(f'"{key}" is not a setting or a section. {advice}')
 
     base = {key: value for key, value in document.items() if key not in OWN_KEYS}
     baseline = validate_specification(base)

@@ -7,9 +7,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.settings import Specification
+from macrovol.flows.settings import SamplerSettings, Specification
 from macrovol.models.protocol import ModelSettings
 from macrovol.models.registry import KINDS
+from macrovol.sources.settings import DataSettings
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -30,18 +31,26 @@ def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _sections(argument)
 
 
+def misplaced(key: str) -> str | None:
+    """TOML files a key under the last heading above it, so right keys land in wrong places."""
+    homes: dict[str, list[type[BaseModel]]] = {
+        "sampler": [SamplerSettings],
+        "data": [DataSettings],
+        "model": list(KINDS.values()),
+    }
+    for name, sections in homes.items():
+        if any(key in section.model_fields for section in sections):
+            return f'It belongs under [{name}], and is "{name}.{key}" in sweeps and in --set.'
+    return None
+
+
 def _unknown_key(section: type[BaseModel], path: tuple[str | int, ...], prefix: str) -> str:
     for step in path[:-1]:
         if field := section.model_fields.get(str(step)):
             section = next(_sections(field.annotation), section)
     key = str(path[-1])
-    # TOML files a key under the last heading above it, so a right key in a wrong place is common.
-    for name in ("sampler", "data"):
-        (home,) = _sections(Specification.model_fields[name].annotation)
-        if key in home.model_fields and len(path) + bool(prefix) == 2:
-            return f"is not a setting. It belongs under [{name}]."
-    if any(key in kind.model_fields for kind in KINDS.values()) and not prefix:
-        return "is not a setting. It belongs under [model]."
+    if len(path) + bool(prefix) <= 2 and (advice := misplaced(key)):
+        return f"is not a setting. {advice}"
     return f"is not a setting. {suggest(key, section.model_fields)}"
 
 

@@ -92,7 +92,7 @@ def check(
     megabytes = sum(run.estimate.disk_bytes for run in pending) / 1e6
     print(
         f"{len(pending)} of {len(plan.runs)} runs to do: roughly {duration(seconds)} of sampling "
-        f"on {cores} workers, and {megabytes:,.0f} MB."
+        f"on {cores} core{'s' * (cores > 1)}, and {megabytes:,.0f} MB."
     )
 
 

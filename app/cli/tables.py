@@ -14,8 +14,6 @@ SHORT_ID = 8
 FIGURES = {
     "rhat": ("R-hat", ".3f"),
     "ess_bulk": ("ESS", ".0f"),
-    "inefficiency": ("ineff.", ".1f"),
-    "waic": ("WAIC", ".0f"),
     "seconds": ("secs", ".0f"),
 }
 
@@ -28,6 +26,8 @@ def verdict_of(row: Mapping[Any, Any]) -> str:
 
 def print_runs(runs: "pd.DataFrame", *columns: str) -> None:
     """Each run's id, label, verdict and figures, after any further columns of the catalogue."""
+    if runs.duplicated(["study", "vintage", "label"]).any():  # as after a change to the study
+        runs, columns = runs.assign(created=runs["created"].str[:16]), (*columns, "created")
     figures = {key: form for key, form in FIGURES.items() if key in runs}
     texts = runs[[*columns, "label"]].astype(object).fillna("")
     print_table(
@@ -54,7 +54,7 @@ def print_closing(result: "StudyResult") -> None:
         if outcome.error:
             say(f"Failed: {outcome.label}: {outcome.error}", "red")
         elif verdict := result.store.run(outcome.id).attrs["convergence"]:
-            for problem in verdict["problems"]:
+            for problem in verdict["problems"][:1]:  # `show` has the rest
                 say(f"Not converged: {outcome.label}: {problem}", "red")
             if verdict["cautions"] and verdict["converged"]:
                 say(f"Caution: {outcome.label}: {' '.join(verdict['cautions'])}", "yellow")

@@ -6,7 +6,8 @@ import pytest
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.study import load_study, parse_override
-from support.runs import VAR, plan_of, write_study
+from macrovol.storage.store import Store
+from support.runs import VAR, plan_of, run_in_process, write_study
 
 SWEEP = """
 [sweep]
@@ -53,6 +54,13 @@ def test_override_values_are_toml_or_bare_words(text, value):
 
 def test_baseline_only_leaves_out_the_sweep_and_the_vars(tmp_path):
     assert labels(plan_of(write_study(tmp_path, SWEEP + VAR), baseline=True)) == ["baseline"]
+
+
+def test_running_the_baseline_alone_keeps_the_sweep_in_the_studys_record(tmp_path):
+    path, store = write_study(tmp_path, '[sweep]\n"sampler.seed" = [1, 2]'), Store(tmp_path / "s")
+    run_in_process(plan_of(path), store)
+    run_in_process(plan_of(path, baseline=True), store)
+    assert len(store.study("small")["runs"]) == 2
 
 
 def test_vars_follow_the_baseline_over_sizes_samples_shocks_and_methods(tmp_path):
@@ -113,6 +121,8 @@ def test_an_id_follows_the_data_and_the_size_of_the_run_it_reads(tmp_path):
         ("", {"sampeler.draws": 1}, 'Did you mean "sampler"?'),
         ("", {"model.draws": 1}, "It belongs under [sampler]"),
         ("variant = 'M2'", {}, "It belongs under [model]"),
+        ("", {"draws": 1}, '"sampler.draws" in sweeps and in --set'),
+        ('[sweep]\nvariant = ["M2"]', {}, '"model.variant" in sweeps'),
         ("", {"model.kind": "hscv"}, 'Did you mean "hcsv"?'),
         ("", {"model.variant": "M9"}, "'M1', 'M2', 'M3', 'M4' or 'M5'"),
         ("", {"sampler.chains": 0}, '"sampler.chains" is 0'),
