@@ -24,13 +24,13 @@ def measure(archive: str, workers: int) -> float:
         whole, sampling = time.monotonic() - began, clock.ends[-1] - clock.started
         runs = [result.store.run(outcome.id).attrs for outcome in result.outcomes]
         disk = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
-        models = result.runs().query("stage == 'model'")
+        tally, models = result.tally(), result.runs().query("stage == 'model'")
 
     shares = [
         sum(run[key] for run in runs) / (workers * sampling)
         for key in ("seconds", "checking_seconds")
     ]
-    print(f"{workers} workers: {result.tally()}")
+    print(f"{workers} workers: {tally}")
     print(f"  {whole:.0f} s in all (target 600 with 2), {sampling:.0f} s from first task to last")
     print(f"  workers' time: {shares[0]:.1%} sweeps, {shares[1]:.1%} diagnostics, ", end="")
     print(f"{1 - sum(shares):.1%} storage, orchestration and idling (target 10%)")
