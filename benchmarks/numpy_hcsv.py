@@ -12,23 +12,8 @@ from scipy.linalg.blas import dtbsv
 
 from macrovol.kernels.autoregression import ProcessPrior
 from macrovol.kernels.hcsv.structures import Panel, Prior
+from macrovol.kernels.mixture import MEANS, VARIANCES, WEIGHTS
 from macrovol.models.protocol import Array, State
-
-# The mixture for ln χ²₁ of Omori, Chib, Shephard and Nakajima (2007): weight, mean, variance.
-WEIGHT, MEAN, VARIANCE = np.array(
-    [
-        [0.00609, 1.92677, 0.11265],
-        [0.04775, 1.34744, 0.17788],
-        [0.13057, 0.73504, 0.26768],
-        [0.20674, 0.02266, 0.40611],
-        [0.22715, -0.85173, 0.62699],
-        [0.18842, -1.97278, 0.98583],
-        [0.12047, -3.46788, 1.57469],
-        [0.05591, -5.55246, 2.54498],
-        [0.01575, -8.68384, 4.16591],
-        [0.00115, -14.65, 7.33342],
-    ]
-).T
 
 
 def outer_rows(rows: Array) -> Array:
@@ -80,10 +65,10 @@ def draw_process(
 
 def draw_indicators(rng: Generator, gaps: Array) -> Array:
     """Components first and in place, which is about twice as fast as the obvious way."""
-    odds = gaps.ravel() - MEAN[:, None]
+    odds = gaps.ravel() - MEANS[:, None]
     odds *= odds
-    odds *= (-0.5 / VARIANCE)[:, None]
-    odds += np.log(WEIGHT / np.sqrt(VARIANCE))[:, None]
+    odds *= (-0.5 / VARIANCES)[:, None]
+    odds += np.log(WEIGHTS / np.sqrt(VARIANCES))[:, None]
     np.exp(odds, out=odds)
     for component in range(1, len(odds)):
         odds[component] += odds[component - 1]
@@ -121,14 +106,14 @@ def sweep(rng: Generator, data: Panel, prior: Prior, state: State) -> None:
 
     logs = np.log(squares * state["outlier_weights"] + 1e-10)
     indicators = draw_indicators(rng, logs - log_variance)
-    weights, size = (1 / VARIANCE)[indicators], unit.shape[1]
+    weights, size = (1 / VARIANCES)[indicators], unit.shape[1]
     state["log_uncertainty"] = draw_path(
         rng,
         prior.uncertainty,
         state["transition"],
         state["variance"],
         (weights @ outer_rows(unit)).reshape(-1, size, size),
-        (weights * (logs - MEAN[indicators])) @ unit,
+        (weights * (logs - MEANS[indicators])) @ unit,
     )
 
     for process, names in (

@@ -11,9 +11,11 @@ from macrovol.flows.runs import ACCEPTANCE, kept_outputs, shape_of, stored_varia
 from macrovol.flows.settings import SamplerSettings
 from macrovol.flows.warm_start import stored_start
 from macrovol.kernels.moments import accumulate
-from macrovol.models.protocol import Array, Model, ModelSettings, NumericalError
+from macrovol.models.effects import Effects
+from macrovol.models.protocol import Array, ModelSettings, NumericalError, Sampler
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.layout import MARKER
+from macrovol.storage.run import open_group
 from macrovol.storage.store import Store
 
 REPORT_SECONDS = 0.5
@@ -26,7 +28,7 @@ class Chain:
     """A chain in memory. A checkpoint holds all of it, so where it was cut makes no difference."""
 
     def __init__(
-        self, model: Model, sampler: SamplerSettings, rng: np.random.Generator, chunk_draws: int
+        self, model: Sampler, sampler: SamplerSettings, rng: np.random.Generator, chunk_draws: int
     ) -> None:
         self.model, self.sampler, self.rng, self.chunk_draws = model, sampler, rng, chunk_draws
         self.sweeps, self.seconds = 0, 0.0
@@ -123,6 +125,10 @@ def run_chain(
     # A threaded BLAS would sum in another order, and fight the other workers for cores.
     with threadpool_limits(1):
         model = settings.build(writer.data())
+        if isinstance(model, Effects):
+            parent = store.run(run_id).attrs["parent"]
+            posterior = open_group(store.run_folder(parent["id"]), "posterior")
+            model.read(posterior.isel(chain=number, draw=slice(parent["draws"])), sampler.draws)
         chain = Chain(model, sampler, chain_generator(settings, sampler.seed, number), size)
         intact = writer.intact_draws(number)
         for checkpoint in checkpoints:

@@ -11,7 +11,7 @@ from macrovol.flows.settings import SamplerSettings
 from macrovol.models.protocol import ModelSettings
 
 ID_LENGTH = 16
-# These describe how the data were prepared, and no sampler reads them.
+# These describe how the data were prepared, which only a run of effects reads.
 DESCRIPTIVE = ("center", "scale", "transform")
 
 
@@ -19,10 +19,11 @@ def _digest(document: Any) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
-def data_hash(data: xr.Dataset) -> str:
+def data_hash(data: xr.Dataset, with_units: bool = False) -> str:
     """Of the values and labels. Single precision hides the last-bit noise of other CPUs."""
     parts: dict[str, Any] = {}
-    for name, variable in data.drop_vars(DESCRIPTIVE, errors="ignore").variables.items():
+    hashed = data if with_units else data.drop_vars(DESCRIPTIVE, errors="ignore")
+    for name, variable in hashed.variables.items():
         values = variable.values
         if values.dtype.kind == "f":
             canonical = np.where(np.isnan(values), np.nan, values + 0.0).astype("<f4")

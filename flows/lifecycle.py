@@ -13,7 +13,7 @@ from macrovol.flows.identity import data_hash
 from macrovol.flows.runs import RunPlan, stored_variables
 from macrovol.flows.settings import SamplerSettings
 from macrovol.flows.warm_start import copy_starts
-from macrovol.models.protocol import Model, ModelSettings
+from macrovol.models.protocol import ModelSettings, Sampler
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
 from macrovol.storage.store import Store
@@ -95,7 +95,7 @@ def declare_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings:
     return plan.sampler.model_copy(update={key: attrs[key] for key in ("chains", "draws")})
 
 
-def _pooled_moments(model: Model, checkpoints: list[Checkpoint], draws: int) -> xr.Dataset:
+def _pooled_moments(model: Sampler, checkpoints: list[Checkpoint], draws: int) -> xr.Dataset:
     moments = xr.Dataset()
     for name in checkpoints[0].arrays.get("means", {}):
         means = np.array([checkpoint.arrays["means"][name] for checkpoint in checkpoints])

@@ -14,6 +14,7 @@ from macrovol.flows.second_stage import plan_vars
 from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
 from macrovol.flows.study import Study
 from macrovol.flows.validation import suggest
+from macrovol.models.effects import EffectsSettings, SettingsWithEffects
 from macrovol.models.protocol import ModelError, ModelSettings
 from macrovol.sources.archive import Archive
 from macrovol.sources.factors import choose_factors
@@ -74,6 +75,32 @@ def plan_model(
     return [*before, run]
 
 
+def plan_effects(parent: RunPlan) -> list[RunPlan]:
+    """The run of a model's responses and decompositions, if it has any."""
+    if not isinstance(parent.model, SettingsWithEffects):
+        return []
+    try:
+        effects = parent.model.build_effects(parent.data)
+    except ModelError as error:
+        raise StudyError(f'In the run "{parent.label}": {error}') from None
+    if effects is None:
+        return []
+    draws = min(parent.sampler.draws, parent.sampler.effect_draws)
+    sampler = parent.sampler.model_copy(update={"warmup": 0, "thin": 1, "draws": draws, "keep": ()})
+    run = RunPlan(
+        label=f"{parent.label}/effects",
+        model=EffectsSettings(of=parent.model, draws=draws),
+        sampler=sampler,
+        data=parent.data,
+        estimate=Estimate.of(effects, sampler),
+        stage="effects",
+        parent=parent.reference,
+        settings=parent.settings,
+        notes=tuple(effects.notes),
+    )
+    return [run]
+
+
 def _first_stage(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
     data = panels(specification.data, type(specification.model))
     try:
@@ -89,6 +116,7 @@ def _second_stages(
 ) -> Iterator[RunPlan]:
     labels = list(dict.fromkeys([BASELINE, "all", *study.specifications]))
     for specification, (*_, run) in stages:
+        yield from plan_effects(run)
         if var := specification.var:
             for name in var.runs:
                 if name not in labels:

@@ -12,7 +12,7 @@ from macrovol.flows.ledger import Attempt, Ledger
 from macrovol.flows.plan import StudyPlan, plan_study
 from macrovol.flows.releases import Releases, month_of, moving_sources
 from macrovol.flows.reporting import write_outputs
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.runs import DOWNSTREAM, RunPlan
 from macrovol.flows.study import Study
 from macrovol.flows.warm_start import warmed
 from macrovol.sources.archive import Archive
@@ -171,7 +171,8 @@ class Refresh:
             self.executor.observer.noted(note)
 
         # Downstream runs wait for the final size of the runs that they read.
-        self._converge([r for p in plans.values() for r in p.runs.values() if r.stage != "var"])
+        planned = (run for plan in plans.values() for run in plan.runs.values())
+        self._converge([run for run in planned if run.stage not in DOWNSTREAM])
         for attempt in due:
             if attempt.vintage in plans:
                 plan = self._plan(attempt.vintage, earlier[attempt.vintage])
@@ -180,7 +181,7 @@ class Refresh:
 
     def _settle(self, attempt: Attempt, plan: StudyPlan) -> Attempt:
         """Publish a vintage if its leading run converged and none of its runs failed."""
-        for run in (run for run in plan.runs.values() if run.stage != "var"):
+        for run in (run for run in plan.runs.values() if run.stage not in DOWNSTREAM):
             attrs: dict[str, Any] = self.store.writer(run.id).attributes() or {}
             if attrs.get("status") != "complete":
                 reason = attrs.get("error") or "It did not finish."

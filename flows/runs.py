@@ -11,13 +11,14 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.identity import data_hash, run_id
 from macrovol.flows.settings import SamplerSettings
 from macrovol.flows.validation import suggest
-from macrovol.models.protocol import Model, ModelSettings, Output
+from macrovol.models.protocol import ModelSettings, Output, Sampler
 from macrovol.storage.layout import Variable
 
 ACCEPTANCE = "sample_stats/acceptance_rate"
+DOWNSTREAM = ("var", "effects")  # the stages that read a model's finished run
 
 
-def kept_outputs(model: Model, sampler: SamplerSettings) -> dict[str, Output]:
+def kept_outputs(model: Sampler, sampler: SamplerSettings) -> dict[str, Output]:
     """The model's outputs, with the study's wish for more draws applied."""
     for name in sampler.keep:
         if name not in model.outputs:
@@ -28,11 +29,11 @@ def kept_outputs(model: Model, sampler: SamplerSettings) -> dict[str, Output]:
     }
 
 
-def shape_of(model: Model, output: Output) -> tuple[int, ...]:
+def shape_of(model: Sampler, output: Output) -> tuple[int, ...]:
     return tuple(len(model.coords[dim]) for dim in output.dims)
 
 
-def stored_variables(model: Model, sampler: SamplerSettings) -> dict[str, Variable]:
+def stored_variables(model: Sampler, sampler: SamplerSettings) -> dict[str, Variable]:
     """The arrays of draws, by path."""
     variables = {
         f"{output.group}/{name}": Variable(output.dims, shape_of(model, output), output.meaning)
@@ -52,7 +53,7 @@ class Estimate:
     disk_bytes: int
 
     @classmethod
-    def of(cls, model: Model, sampler: SamplerSettings) -> "Estimate":
+    def of(cls, model: Sampler, sampler: SamplerSettings) -> "Estimate":
         kept = sum(math.prod(v.shape) for v in stored_variables(model, sampler).values())
         every = sum(math.prod(shape_of(model, output)) for output in model.outputs.values())
         checkpoint = 8 * 3 * every
@@ -80,7 +81,7 @@ class RunPlan:
     sampler: SamplerSettings
     data: xr.Dataset
     estimate: Estimate
-    stage: str = "model"  # or "prerequisite" or "var"
+    stage: str = "model"  # or "prerequisite", or one of DOWNSTREAM
     parent: Reference | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # further sections, for the record
     notes: tuple[str, ...] = ()
@@ -91,7 +92,8 @@ class RunPlan:
     def id(self) -> str:
         runs = {"parent": self.parent, "warm_start": self.warm_start}
         read = {role: vars(run) for role, run in runs.items() if run}
-        return run_id(self.model, self.sampler, data_hash(self.data), read)
+        data = data_hash(self.data, with_units=self.stage == "effects")
+        return run_id(self.model, self.sampler, data, read)
 
     def with_draws(self, draws: int) -> "RunPlan":
         sampler = self.sampler.model_copy(update={"draws": draws})

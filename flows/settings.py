@@ -29,6 +29,9 @@ class SamplerSettings(Section):
     keep: tuple[str, ...] = Field(
         (), description="Outputs to keep every draw of, where the default is their moments."
     )
+    effect_draws: int = Field(
+        250, ge=1, description="The draws of each chain that responses and decompositions use."
+    )
     checkpoint_seconds: float = Field(30.0, gt=0, description="The most work that a kill loses.")
 
     @property

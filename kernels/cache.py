@@ -2,18 +2,23 @@
 
 import hashlib
 import os
+from functools import cache
 from pathlib import Path
 
 import platformdirs
+
+PRIMITIVES = Path(__file__).parent
 
 
 def cache_root() -> Path:
     return Path(os.environ.get("MACROVOL_CACHE") or platformdirs.user_cache_dir("macrovol"))
 
 
-def kernel_cache(compiler_version: str) -> Path:
-    """A folder named after all kernel sources, since numba misses a change to a callee's file."""
+@cache
+def kernel_cache(compiler_version: str, folder: Path) -> Path:
+    """A place named after the sources that kernels in `folder` may call: its own and the
+    primitives. numba alone misses a change to a callee's file."""
     digest = hashlib.sha256(compiler_version.encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted({*PRIMITIVES.glob("*.py"), *folder.glob("*.py")}):
         digest.update(source.read_bytes())
     return cache_root().resolve() / "kernels" / digest.hexdigest()[:16]

@@ -1,6 +1,7 @@
 """The one place that sets numba's options."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,9 +17,6 @@ Indices = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-CACHE_FOLDER = str(kernel_cache(numba.__version__))
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache.
 
@@ -26,7 +24,8 @@ def kernel(function: Function) -> Function:
     strict arithmetic keeps NaN checks, and makes draws independent of what LLVM inlines.
     """
     users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = CACHE_FOLDER  # numba reads it when a function is decorated
+    folder = kernel_cache(numba.__version__, Path(function.__code__.co_filename).parent)
+    numba.config.CACHE_DIR = str(folder)  # numba reads it when a function is decorated
     try:
         compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     finally:

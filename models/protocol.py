@@ -8,6 +8,7 @@ the model reads, such as `group(series)` and `controls(time, control)`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ Array = NDArray[Any]
 
 # All that a chain carries from sweep to sweep, tuning included. Arrays of any numeric type.
 State = dict[str, Array]
+NOTHING: Mapping[str, Array] = MappingProxyType({})
 
 
 class ModelError(ValueError):
@@ -52,8 +54,8 @@ class Assessment:
     problems: list[str] = field(default_factory=list)
 
 
-class Model(ABC):
-    """A sampler for one data set.
+class Sampler(ABC):
+    """What the driver runs, for one data set.
 
     Its constructor raises ModelError for data that it cannot use. Planning calls it too, and a
     model with a prerequisite then gets the data before `derive` has added to it.
@@ -81,18 +83,6 @@ class Model(ABC):
     def record(self, state: State) -> Mapping[str, Array]:
         """The value of every output."""
 
-    @abstractmethod
-    def draw_prior(self, rng: Generator) -> State:
-        """A state drawn from the prior."""
-
-    @abstractmethod
-    def simulate(self, rng: Generator, state: State) -> Array:
-        """New data y (time, series) given a state, with the same cells missing."""
-
-    @abstractmethod
-    def observe(self, y: Array) -> Self:
-        """The same model for other data, keeping any prior that was scaled to the first."""
-
     def carry_over(self, fresh: State, earlier: State) -> State:
         """Starting values from a chain on the same series and an earlier vintage.
 
@@ -103,12 +93,35 @@ class Model(ABC):
             shape = fresh[name].shape
             if values.shape == shape:
                 carried[name] = values
-            elif values.shape[1:] == shape[1:]:
-                carried[name] = values[np.minimum(np.arange(shape[0]), len(values) - 1)]
+            elif len(axes := np.flatnonzero(np.not_equal(values.shape, shape))) == 1:
+                carried[name] = values.take(np.arange(shape[axes[0]]), axes[0], mode="clip")
         return carried
 
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment()
+
+
+class Model(Sampler):
+    """A sampler that can also simulate, which joint-distribution tests and Monte Carlo need."""
+
+    @abstractmethod
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        """A state drawn from the prior.
+
+        `given` fixes parameters, by the names and in the shapes of their outputs. What depends on
+        them, such as a latent path, is drawn given those values.
+        """
+
+    @abstractmethod
+    def simulate(self, rng: Generator, state: State) -> Array:
+        """New data y (time, series) given a state, with the same initial lags and missing cells.
+
+        A path that the data feeds back into is drawn again with it, in place.
+        """
+
+    @abstractmethod
+    def observe(self, y: Array) -> Self:
+        """The same model for other data, keeping any prior that was scaled to the first."""
 
 
 class ModelSettings(BaseModel, ABC):
@@ -127,7 +140,7 @@ class ModelSettings(BaseModel, ABC):
     kind: str
 
     @abstractmethod
-    def build(self, data: xr.Dataset) -> Model:
+    def build(self, data: xr.Dataset) -> Sampler:
         """The sampler. Import it in here, so that only the model in use is loaded."""
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:

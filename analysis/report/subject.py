@@ -77,6 +77,15 @@ class Subject:
         """The complete runs with draws of a stored variable, the baseline first."""
         return [entry for entry in self.complete if entry.has(variable)]
 
+    def of_kind(self, kind: str) -> list[Entry]:
+        """The complete runs of one kind of model, the baseline first."""
+        return [e for e in self.complete if e.attrs["settings"]["model"]["kind"] == kind]
+
+    def effects(self, entry: Entry) -> Entry | None:
+        """The complete run of a model's responses and decompositions."""
+        found = (e for e in self.of_kind("effects") if e.attrs["parent"]["id"] == entry.id)
+        return next(found, None)
+
     def run(self, entry: Entry) -> Run:
         if entry.id not in self._runs:
             self._runs[entry.id] = self.store.run(entry.id)

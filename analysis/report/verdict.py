@@ -50,8 +50,10 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
         return Verdict(
             False, f"Of {counted(len(entries), 'run')}: {listed}.", details, _capped(cautions)
         )
-    rhat = max(entry.convergence["rhat"] for entry in entries)
-    ess = min(entry.convergence["ess_bulk"] for entry in entries)
+    judged = [entry.convergence for entry in entries if entry.convergence["rhat"]]
+    if not judged:
+        return Verdict(not unreadable, "The run that this one reads converged.", details, cautions)
+    rhat, ess = max(each["rhat"] for each in judged), min(each["ess_bulk"] for each in judged)
     headline = "The run converged" if len(entries) == 1 else f"All {len(entries):,} runs converged"
     headline += f": the main results have R-hat up to {rhat:.3f} and a bulk ESS from {ess:,.0f}."
     if unreadable:

@@ -42,13 +42,14 @@ def print_runs(runs: "pd.DataFrame", *columns: str) -> None:
 
 
 def print_closing(result: "StudyResult") -> None:
-    """Second-stage VARs are many and exact, so only those that need attention get a row."""
+    """Downstream runs are many and exact, so only those that need attention get a row."""
     runs = result.runs()
     fine = runs["converged"].eq(True) & runs["status"].eq("complete")
-    quiet = fine & runs["stage"].eq("var")
+    quiet = fine & runs["stage"].isin(["var", "effects"])
     print_runs(runs[~quiet])
-    if quiet.any():
-        print(f"and {quiet.sum()} second-stage VARs, which `macrovol runs` lists")
+    for stage, name in (("var", "second-stage VARs"), ("effects", "runs of effects")):
+        if count := (quiet & runs["stage"].eq(stage)).sum():
+            print(f"and {count} {name}, which `macrovol runs` lists")
 
     for outcome in result.outcomes:
         if outcome.error:

@@ -60,14 +60,23 @@ def update(prior: NormalInverseWishart, y: Array) -> NormalInverseWishart:
     return NormalInverseWishart(prior.mean + step, root, scale, prior.freedom + len(x))
 
 
-def draw(rng: Generator, law: NormalInverseWishart) -> tuple[Array, Array]:
-    """B and Σ, by Bartlett's decomposition."""
-    size = len(law.scale)
+def draw_wishart_half(rng: Generator, scale: Array, freedom: float) -> Array:
+    """H, with H′H ~ IW(scale, freedom), by Bartlett's decomposition."""
+    size = len(scale)
     bartlett = np.tril(rng.standard_normal((size, size)), -1)
-    np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(law.freedom - np.arange(size))))
-    half = solve_triangular(
-        bartlett, np.linalg.cholesky(law.scale).T, lower=True, check_finite=False
-    )
+    np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(freedom - np.arange(size))))
+    root = np.linalg.cholesky(scale)
+    return np.asarray(solve_triangular(bartlett, root.T, lower=True, check_finite=False))
+
+
+def draw(
+    rng: Generator, law: NormalInverseWishart, covariance: Array | None = None
+) -> tuple[Array, Array]:
+    """B and Σ, or B given Σ."""
+    if covariance is None:
+        half = draw_wishart_half(rng, law.scale, law.freedom)
+    else:
+        half = np.linalg.cholesky(covariance).T
     noise = rng.standard_normal(law.mean.shape) @ half
     spread = solve_triangular(law.root, noise, lower=True, trans="T", check_finite=False)
     return law.mean + spread, half.T @ half

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from macrovol.models.bvar import conjugate
 from macrovol.models.bvar.responses import impulse_responses, variance_shares
 from macrovol.models.bvar.settings import BvarSettings
-from macrovol.models.protocol import Array, Model, ModelError, Output, State, values_of
+from macrovol.models.protocol import NOTHING, Array, Model, ModelError, Output, State, values_of
 
 TRACED = ("horizon", "series", "shock")
 OUTPUTS = {
@@ -75,9 +75,9 @@ class Bvar(Model):
     def start(self, rng: Generator) -> State:
         return self.draw_prior(rng)
 
-    def draw_prior(self, rng: Generator) -> State:
-        coefficients, covariance = conjugate.draw(rng, self.prior)
-        return {"coefficients": coefficients, "covariance": covariance}
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        coefficients, covariance = conjugate.draw(rng, self.prior, given.get("covariance"))
+        return {"coefficients": given.get("coefficients", coefficients), "covariance": covariance}
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         state["coefficients"], state["covariance"] = conjugate.draw(rng, self.next_posterior(rng))

@@ -18,7 +18,7 @@ from macrovol.models.hcsv.design import make_design, with_values
 from macrovol.models.hcsv.outputs import declare_outputs
 from macrovol.models.hcsv.priors import make_prior
 from macrovol.models.hcsv.settings import HcsvSettings
-from macrovol.models.protocol import Array, Assessment, Model, NumericalError, State
+from macrovol.models.protocol import NOTHING, Array, Assessment, Model, NumericalError, State
 
 
 class Hcsv(Model):
@@ -64,8 +64,8 @@ class Hcsv(Model):
         """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
         return super().carry_over(fresh, earlier) | {"adapted": fresh["adapted"]}
 
-    def draw_prior(self, rng: Generator) -> State:
-        return states.draw_prior(rng, self.design, self.prior)._asdict()
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        return states.draw_prior(rng, self.design, self.prior, given)._asdict()
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         arrays = structures.State(**state)

@@ -1,5 +1,7 @@
 """States from nothing: draws from the prior, and dispersed starting values."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.random import Generator
 
@@ -52,21 +54,22 @@ def _untuned(components: int) -> dict[str, Array]:
     }
 
 
-def draw_prior(rng: Generator, design: Design, prior: Prior) -> State:
+def draw_prior(rng: Generator, design: Design, prior: Prior, given: Mapping[str, Array]) -> State:
     periods, size = design.panel.values.shape
     factors, components = len(design.anchors), len(design.components)
 
-    factor_transition = _transition(rng, prior.factors)
+    factor_transition = given.get("factor_transition", _transition(rng, prior.factors))
     factor_log_variance = np.zeros((periods + 1, factors))
     if prior.volatile_factors:
         walk = prior.factor_volatility
-        factor_variance = _variances(rng, walk, factors)
+        factor_variance = given.get("factor_volatility_variance", _variances(rng, walk, factors))
         factor_log_variance = _path(
             rng, np.eye(factors), factor_variance, periods, walk.initial_variance
         )
         shock_variances = np.exp(factor_log_variance[1:])
     else:
-        shock_variances = factor_variance = _variances(rng, prior.factors, factors)
+        factor_variance = given.get("factor_variance", _variances(rng, prior.factors, factors))
+        shock_variances = factor_variance
 
     outlier_weights = np.ones((periods, size))
     if np.isfinite(prior.degrees_of_freedom):
@@ -75,9 +78,13 @@ def draw_prior(rng: Generator, design: Design, prior: Prior) -> State:
         outlier_weights = np.where(design.panel.observed, drawn, 1.0)
 
     process = prior.uncertainty
-    transition, variance = _transition(rng, process), _variances(rng, process, components)
-    return State(
-        loadings=rng.normal(prior.loading_mean, prior.loading_sd),
+    transition = given.get("transition", _transition(rng, process))
+    variance = given.get("variance", _variances(rng, process, components))
+    loadings, controls = rng.normal(prior.loading_mean, prior.loading_sd), len(design.controls)
+    loadings[:controls] = given.get("control_loadings", loadings[:controls].T).T
+    loadings[controls:] = given.get("factor_loadings", loadings[controls:].T).T
+    state = State(
+        loadings=loadings,
         factors=_path(
             rng, factor_transition, shock_variances, periods, prior.factors.initial_variance
         ),
@@ -92,6 +99,9 @@ def draw_prior(rng: Generator, design: Design, prior: Prior) -> State:
         volatility_loadings=rng.normal(unit_loadings(design), prior.volatility_loading_sd),
         **_untuned(components),
     )
+    state.intercepts[0] = given.get("intercepts", state.intercepts[0])
+    state.volatility_loadings.T[:] = given.get("volatility_loadings", state.volatility_loadings.T)
+    return state
 
 
 def start(rng: Generator, design: Design, prior: Prior) -> State:

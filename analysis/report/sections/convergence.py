@@ -154,7 +154,7 @@ def section(subject: Subject) -> Section:
         "lower it."
     ]
     later = [entry for entry in subject.entries if entry.stage == "var"]
-    if first := [entry for entry in subject.entries if entry.stage != "var"]:
+    if first := [entry for entry in subject.entries if entry.stage in ("model", "prerequisite")]:
         blocks.append(Table("runs", "The runs.", _runs(first), FORMATS, len(first) > 30))
     if later:
         blocks.append(

@@ -1,0 +1,57 @@
+"""From the standardised, transformed series that a model sees back to their own units."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from macrovol.models.protocol import Array, ModelError
+
+DIFFERENCES = {
+    "difference": 1,
+    "log-growth": 1,
+    "growth": 1,
+    "second-difference": 2,
+    "log-growth-difference": 2,
+    "growth-difference": 2,
+}
+PERIODS_A_YEAR = {"monthly": 12, "quarterly": 4, "annual": 1}
+
+
+class Units:
+    """Arrays have time or the horizon as their first axis, and the series as their second.
+
+    `growth_rates` names series that came as growth rates, which no transformation shows.
+    """
+
+    def __init__(self, data: xr.Dataset, growth_rates: Literal["all"] | Sequence[str] = ()) -> None:
+        series = [str(name) for name in data["series"].values]
+        named = series if growth_rates == "all" else growth_rates
+        for name in named:
+            if name not in series:
+                raise ModelError(
+                    f'model.growth_rates names "{name}", but the series are {", ".join(series)}.'
+                )
+        size = len(series)
+        self.scale = data["scale"].values if "scale" in data else np.ones(size)
+        self.center = data["center"].values if "center" in data else np.zeros(size)
+        transforms = data["transform"].values if "transform" in data else ["level"] * size
+        self.differences = np.array([DIFFERENCES.get(name, 0) for name in transforms])
+        self.differences += np.isin(series, named)
+        self.yearly = np.array([name == "yoy-log-growth" for name in transforms])
+        self.year = PERIODS_A_YEAR[data.attrs["frequency"]] if self.yearly.any() else 1
+
+    def original(self, changes: Array) -> Array:
+        """Undo the standardisation of changes, such as responses. `center` is not added."""
+        return np.asarray(changes * self.scale.reshape(-1, *[1] * (changes.ndim - 2)))
+
+    def levels(self, changes: Array) -> Array:
+        """Undo the differences too, so that a growth rate gives the change in the log level."""
+        levels = self.original(changes)
+        for order in range(self.differences.max()):
+            chosen = self.differences > order
+            levels[:, chosen] = levels[:, chosen].cumsum(axis=0)
+        for step in range(self.year, len(levels)) if self.yearly.any() else ():
+            levels[step, self.yearly] += levels[step - self.year, self.yearly]
+        return levels
