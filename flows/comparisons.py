@@ -69,6 +69,8 @@ def load_comparisons(study: Study, archive: Archive) -> tuple[dict[str, Any], li
                 raise StudyError(f'Two [[compare]] series are called "{name}". Give one a name.')
             values = {f"{day:%Y-%m-%d}": value for day, value in column.dropna().items()}
             series[str(name)] = {"origin": origin, "values": values}
+            if block.group:
+                series[str(name)]["group"] = block.group
     notes += [
         f'No comparison with {quoted(names)}: the archive has no source "{source}". '
         "Add it with macrovol data fetch, or macrovol data add."

@@ -12,7 +12,7 @@ from macrovol.flows.runs import Estimate, Reference, RunPlan
 from macrovol.flows.second_stage import rehearse, shock_settings, subset
 from macrovol.flows.settings import Sample, SamplerSettings
 from macrovol.flows.validation import suggest, validate
-from macrovol.models.bvar.settings import BvarSettings, SecondStageSettings
+from macrovol.models.bvar.settings import PRINCIPAL, BvarSettings, SecondStageSettings
 from macrovol.models.protocol import ModelError
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
@@ -54,12 +54,14 @@ def _first_stage(store: Store, source: Run, changes: Changes) -> tuple[Reference
     else:
         reference = Reference(**source.attrs["parent"])
         run = store.run(reference.id)
-    if run.status != COMPLETE or "log_uncertainty" not in run.drawn:
+    if run.status != COMPLETE or not {"log_uncertainty", "log_variance"} & set(run.drawn):
         raise StudyError(
             f"The first stage {run.id} must be a complete run of a model of uncertainty. "
             "Finish it, or name another with first_stage."
         )
-    return reference, run.select("log_uncertainty")
+    if "log_uncertainty" in run.drawn:
+        return reference, run.select("log_uncertainty")
+    return reference, run.select("log_variance")[0, 0, :, 0].expand_dims(component=[PRINCIPAL])
 
 
 def _second_stage(

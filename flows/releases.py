@@ -21,7 +21,8 @@ def moving_sources(study: Study, baseline_only: bool) -> dict[str, list[str]]:
     """The unpinned sources, each with the series to ask for if it is fetched by series."""
     sources: dict[str, set[str]] = {}
     for run in [study.baseline, *([] if baseline_only else study.specifications.values())]:
-        for data in [run.data, *([run.var.data] if run.var and not baseline_only else [])]:
+        later = run.var.data if run.var and not baseline_only else None
+        for data in filter(None, [run.data, later]):
             for source in set(data.sources()) - {*run.data.vintages, *data.vintages}:
                 names = sources.setdefault(source, set())
                 for block in data.series:

@@ -10,41 +10,54 @@ import xarray as xr
 from macrovol.flows.errors import StudyError
 from macrovol.flows.runs import Estimate, RunPlan
 from macrovol.flows.settings import Sample, SamplerSettings, VarSettings
-from macrovol.flows.validation import suggest
-from macrovol.models.bvar.settings import SecondStageSettings, uncertainty_name
+from macrovol.flows.validation import suggest, validate
+from macrovol.models.bvar.settings import PRINCIPAL, SecondStageSettings, uncertainty_name
 from macrovol.models.protocol import ModelError, ModelSettings
+from macrovol.sources.factors import choose_factors
 from macrovol.sources.periods import parse_period
 from macrovol.sources.settings import DataSettings
 
 CHAINS = 2
+GIBBS = {"warmup": 200, "thin": 4}  # for a prior under which draws are not independent
+SPECIFICATION = set(VarSettings.model_fields) & set(SecondStageSettings.model_fields) - {
+    "shocks",
+    "uncertainty",
+}
 
 
-def _components(var: VarSettings, parent: RunPlan) -> list[str]:
+def _first_stage(var: VarSettings, parent: RunPlan) -> tuple[list[str], Any]:
+    """The components of uncertainty, and the periods in which they are estimated."""
     model = parent.model.build(parent.data)
-    if "log_uncertainty" not in model.outputs:
+    if "log_uncertainty" in model.outputs:
+        components = [str(name) for name in model.coords["component"]]
+    elif "log_variance" in model.outputs:
+        components = [PRINCIPAL]
+    else:
         raise StudyError(
             f'[var] needs a model of uncertainty, but the run "{parent.label}" is of kind '
             f'"{parent.model.kind}". Remove [var], or change var.runs.'
         )
-    components = [str(name) for name in model.coords["component"]]
     for shock in var.shocks:
         if shock not in components:
             raise StudyError(f'var.shocks names "{shock}". {suggest(shock, components)}')
-    return components
+    return components, model.coords["time"]
 
 
 def _data_settings(var: VarSettings, first_stage: DataSettings, parent: RunPlan) -> DataSettings:
     frequency = parent.data.attrs["frequency"]
-    if var.data.frequency not in (None, frequency):
+    data = var.data or first_stage.model_copy(
+        update={"controls": None, "standardize": None, "missing": None}
+    )
+    if data.frequency not in (None, frequency):
         raise StudyError(f"var.data.frequency must be that of the first stage, {frequency}.")
     periods = parent.data.indexes["time"].to_period()
     inherited = {
         "frequency": frequency,
-        "start": var.data.start or str(periods[0]),
-        "end": var.data.end or str(periods[-1]),
-        "vintages": first_stage.vintages | var.data.vintages,
+        "start": data.start or str(periods[0]),
+        "end": data.end or str(periods[-1]),
+        "vintages": first_stage.vintages | data.vintages,
     }
-    return var.data.model_copy(update=inherited)
+    return data.model_copy(update=inherited)
 
 
 def subset(data: xr.Dataset, key: str, names: tuple[str, ...], sample: Sample) -> xr.Dataset:
@@ -86,13 +99,12 @@ def plan_vars(
     parent: RunPlan,
     panels: Callable[[DataSettings, type[ModelSettings]], xr.Dataset],
 ) -> Iterator[RunPlan]:
-    components = _components(var, parent)
+    components, time = _first_stage(var, parent)
     settings = _data_settings(var, first_stage, parent)
     panel = panels(settings, SecondStageSettings)
-    panel = panel.sel(time=panel["time"].isin(parent.data["time"]))
-    sampler = SamplerSettings(
-        chains=CHAINS, warmup=0, draws=var.draws, thin=1, seed=parent.sampler.seed
-    )
+    panel = panel.sel(time=panel["time"].isin(time))
+    pace = GIBBS if var.prior == "independent" else {"warmup": 0, "thin": 1}
+    sampler = SamplerSettings(chains=CHAINS, draws=var.draws, seed=parent.sampler.seed, **pace)
     for (size, names), (span, sample), shock, method in itertools.product(
         (var.sizes or {"all": ()}).items(),
         (var.samples or {"whole": Sample()}).items(),
@@ -101,11 +113,9 @@ def plan_vars(
     ):
         label = f"{parent.label}/var/{size}/{span}/{shock}/{method}"
         data = subset(panel, f"var.sizes.{size}", names, sample)
-        model = SecondStageSettings(
-            **var.model_dump(include={"lags", "tightness", "own_lag", "horizon"}),
-            **shock_settings(components, shock),
-            uncertainty=method,
-        )
+        table = var.model_dump(include=SPECIFICATION) | shock_settings(components, shock)
+        model = validate(SecondStageSettings, table | {"uncertainty": method}, "var.")
+        model = model.resolve(data, choose_factors)
         try:
             estimate = rehearse(model, data, sampler)
         except ModelError as error:

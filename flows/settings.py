@@ -45,9 +45,10 @@ class Sample(Section):
 
 
 class VarSettings(Section):
-    data: DataSettings = Field(
-        description="The variables that come before uncertainty, in their Cholesky order. The "
-        "frequency, the sample and the pinned vintages default to those of the first stage."
+    data: DataSettings | None = Field(
+        None,
+        description="The variables beside uncertainty, in their Cholesky order; the first stage's "
+        "own if omitted. The frequency, the sample and the pins default to the first stage's.",
     )
     runs: tuple[str, ...] = Field(
         (BASELINE,), min_length=1, description='The labels of the first stages, or "all".'
@@ -62,11 +63,18 @@ class VarSettings(Section):
         min_length=1,
         description="Plug in the posterior median, or fit one VAR to each draw.",
     )
+    order: Literal["last", "first"] = Field("last", description="Uncertainty's Cholesky place.")
+    measure: Literal["sd", "log-variance"] = Field(
+        "sd", description="Uncertainty as exp(v / 2), or as v itself."
+    )
     lags: int = _as_in_bvar("lags")
+    prior: Literal["conjugate", "independent"] = _as_in_bvar("prior")
     tightness: float = _as_in_bvar("tightness")
+    cross_tightness: float = _as_in_bvar("cross_tightness")
+    growth_rates: Literal["all"] | tuple[str, ...] = _as_in_bvar("growth_rates")
     own_lag: float = _as_in_bvar("own_lag")
     horizon: int = _as_in_bvar("horizon")
-    draws: int = Field(1000, ge=1, description="Independent draws in each of two chains.")
+    draws: int = Field(1000, ge=1, description="Draws in each of two chains.")
 
 
 class RefreshSettings(Section):

@@ -46,7 +46,7 @@ class Study:
     def data_settings(self) -> list[DataSettings]:
         """Every data section of every run."""
         every = [self.baseline, *self.specifications.values()]
-        return [s.data for s in every] + [s.var.data for s in every if s.var]
+        return [s.data for s in every] + [s.var.data for s in every if s.var and s.var.data]
 
     def files(self) -> list[str]:
         """The user's files that the study names, as written."""
@@ -106,6 +106,8 @@ def _assign(document: Document, key: str, value: Any) -> None:
     node: Any = document
     for step in parents:
         if isinstance(node, list):
+            names = [each.get("name") if isinstance(each, dict) else None for each in node]
+            step = str(names.index(step)) if step in names and not step.isdigit() else step
             if not (step.isdigit() and int(step) < len(node)):
                 raise StudyError(f'"{key}" needs a position from 0 to {len(node) - 1} at "{step}".')
             node = node[int(step)]
@@ -167,7 +169,10 @@ def _changes(document: Document) -> dict[str, Document]:
         name = _checked_name(variant.get("name"), 'A variant\'s "name"')
         if name in changes or name in (BASELINE, "all"):
             raise StudyError(f'The variant\'s name "{name}" is taken. Choose another.')
-        changes[name] = {key: value for key, value in variant.items() if key != "name"}
+        if not isinstance(skip := variant.get("skip", False), bool):
+            raise StudyError(f'"skip" is {skip!r} in the variant "{name}". Give true or false.')
+        if not skip:
+            changes[name] = {k: v for k, v in variant.items() if k not in ("name", "skip")}
     return changes
 
 

@@ -61,7 +61,6 @@ class EffectsSettings(ModelSettings):
     """The settings of a run of effects. No study file names this kind."""
 
     sampler_version = 1
-    independent = True
 
     kind: Literal["effects"] = "effects"
     of: SerializeAsAny[SettingsWithEffects]

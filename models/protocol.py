@@ -32,6 +32,13 @@ class NumericalError(ArithmeticError):
     """A step gave numbers that are not finite. Running it again would fail again."""
 
 
+def broken_step(error: ArithmeticError, coords: Mapping[str, Any]) -> NumericalError:
+    """Put a kernel's `NotFinite` into words."""
+    step, dimension, index = error.args
+    label = coords[dimension][index]
+    return NumericalError(f'the step "{step}" broke down at {dimension} "{label}"')
+
+
 @dataclass(frozen=True)
 class Output:
     """A stored variable, with its dimensions after (chain, draw).
@@ -134,10 +141,13 @@ class ModelSettings(BaseModel, ABC):
     # What `data.standardize` and `data.missing` are when a study leaves them out.
     standardize: ClassVar[bool]
     missing: ClassVar[Literal["keep", "trim", "interpolate"]]
-    # Whether sweeps are independent draws, which need neither warm-up nor thinning.
-    independent: ClassVar[bool] = False
 
     kind: str
+
+    @property
+    def independent(self) -> bool:
+        """Whether sweeps are independent draws, which need neither warm-up nor thinning."""
+        return False
 
     @abstractmethod
     def build(self, data: xr.Dataset) -> Sampler:

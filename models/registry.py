@@ -1,10 +1,14 @@
 """The model kinds that a study file can name."""
 
 from macrovol.models.bvar.settings import BvarSettings
+from macrovol.models.bvar_sv.settings import BvarSvSettings
+from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import ModelSettings
 
 KINDS: dict[str, type[ModelSettings]] = {
     "hcsv": HcsvSettings,
     "bvar": BvarSettings,
+    "bvar-sv": BvarSvSettings,
+    "gfsv": GfsvSettings,
 }

@@ -38,7 +38,7 @@ class Units:
         self.center = data["center"].values if "center" in data else np.zeros(size)
         transforms = data["transform"].values if "transform" in data else ["level"] * size
         self.differences = np.array([DIFFERENCES.get(name, 0) for name in transforms])
-        self.differences += np.isin(series, named)
+        self.differences = np.maximum(self.differences, np.isin(series, named))
         self.yearly = np.array([name == "yoy-log-growth" for name in transforms])
         self.year = PERIODS_A_YEAR[data.attrs["frequency"]] if self.yearly.any() else 1
 

@@ -10,7 +10,10 @@ from macrovol.analysis.report.blocks import counted
 from macrovol.analysis.report.subject import Entry, Subject, span
 
 PLUG_IN, PER_DRAW = "median", "draws"
-SPECIFICATION = ("lags", "tightness", "own_lag", "horizon")
+SPECIFICATION = (
+    *("lags", "tightness", "own_lag", "horizon"),
+    *("prior", "cross_tightness", "order", "measure"),
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ def _system(subject: Subject, entry: Entry) -> str:
     words += f" with {counted(model['lags'], 'lag')}"
     words += f" and tightness {model['tightness']:g}"
     words += f", own-lag mean {model['own_lag']:g}" * (model["own_lag"] != 1)
+    words += ", independent prior" * (model.get("prior") == "independent")
+    words += ", uncertainty first" * (model.get("order") == "first")
     parent = entry.attrs["parent"]["id"]
     if subject.lead and parent != subject.lead.id:
         words += f" on {next((e.label for e in subject.entries if e.id == parent), parent)}"

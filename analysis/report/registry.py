@@ -6,12 +6,14 @@ from macrovol.analysis.report.blocks import Section
 from macrovol.analysis.report.sections import (
     comparisons,
     convergence,
+    factor_effects,
     fit,
     provenance,
     responses,
     revisions,
     uncertainty,
     variants,
+    volatilities,
 )
 from macrovol.analysis.report.subject import Subject
 
@@ -19,6 +21,8 @@ SECTIONS: list[Callable[[Subject], Section | None]] = [
     uncertainty.section,
     revisions.section,
     variants.section,
+    volatilities.section,
+    factor_effects.section,
     fit.section,
     comparisons.section,
     responses.section,

@@ -1,23 +1,32 @@
 """The settings of `kind = "bvar"`, alone and as the second stage of an uncertainty model."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from macrovol.models.protocol import Model, ModelSettings
+from macrovol.models.bvar_sv.components import principal_components
+from macrovol.models.protocol import Array, Model, ModelSettings
+
+PRINCIPAL = "common"  # the name of the first principal component of a model's log variances
 
 
 class BvarSettings(ModelSettings):
     sampler_version = 1
     standardize = False
     missing = "trim"
-    independent = True
 
     kind: Literal["bvar"] = "bvar"
     lags: int = Field(4, ge=1, description="The number of lags.")
+    prior: Literal["conjugate", "independent"] = Field(
+        "conjugate", description="Whether the coefficients' prior is scaled by Σ, or free of it."
+    )
     tightness: float = Field(0.2, gt=0, description="The prior s.d. of an own first lag.")
+    cross_tightness: float = Field(
+        0.5, gt=0, description="Its multiple for other series' lags, under the independent prior."
+    )
     own_lag: float = Field(
         1.0, description="The prior mean of an own first lag: 1 for levels, 0 for growth rates."
     )
@@ -25,26 +34,82 @@ class BvarSettings(ModelSettings):
     shocks: tuple[str, ...] = Field(
         (), description="The series whose Cholesky shocks are traced. All if empty."
     )
+    growth_rates: Literal["all"] | tuple[str, ...] = Field(
+        (), description="Series whose responses are also kept cumulated, as level_responses."
+    )
+
+    @property
+    def independent(self) -> bool:
+        return self.prior == "conjugate"
+
+    @property
+    def appended(self) -> int:
+        """The number of last series that come from an earlier run."""
+        return 0
+
+    @property
+    def leading(self) -> int:
+        """The number of last series that go first in the Cholesky order."""
+        return 0
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        unused = {"cross_tightness": BvarSettings().cross_tightness}
+        return self.model_copy(update=unused if self.prior == "conjugate" else {})
 
     def build(self, data: xr.Dataset) -> Model:
-        from macrovol.models.bvar.model import Bvar
+        if self.prior == "independent":
+            from macrovol.models.bvar.independent import IndependentBvar
 
-        return Bvar(self, data)
+            return IndependentBvar(self, data)
+        from macrovol.models.bvar.model import ConjugateBvar
+
+        return ConjugateBvar(self, data)
 
 
 def uncertainty_name(component: str) -> str:
     return f"{component} uncertainty"
 
 
+def _log_uncertainty(parent: xr.Dataset, time: xr.DataArray, components: list[str]) -> Array:
+    """(draw, time, component): a model's own factors, or the principal component of its
+    volatilities, with the weights that their medians give."""
+    if "log_uncertainty" in parent:
+        paths = parent["log_uncertainty"].sel(time=time, component=components).values
+    else:
+        variances = parent["log_variance"].load()
+        found = principal_components(variances.median(["chain", "draw"]).values)
+        paths = found.first(variances.sel(time=time).values)[..., None]
+    return np.asarray(paths.reshape(-1, *paths.shape[2:]))
+
+
 class SecondStageSettings(BvarSettings):
-    """A VAR whose last variables are the uncertainty, exp(v / 2), of an earlier run."""
+    """A VAR whose last variables are the uncertainty of an earlier run."""
 
     components: tuple[str, ...]
     uncertainty: Literal["median", "draws"]
+    order: Literal["last", "first"] = "last"
+    measure: Literal["sd", "log-variance"] = "sd"
+
+    @model_validator(mode="after")
+    def _exact_draws(self) -> Self:
+        if self.uncertainty == "draws" and self.prior == "independent":
+            raise ValueError(
+                'uncertainty = "draws" needs exact draws of each VAR, which only prior = '
+                '"conjugate" gives. Change one of the two'
+            )
+        return self
+
+    @property
+    def appended(self) -> int:
+        return len(self.components)
+
+    @property
+    def leading(self) -> int:
+        return self.appended if self.order == "first" else 0
 
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
-        paths = parent["log_uncertainty"].sel(time=data["time"], component=list(self.components))
-        draws = np.exp(paths.values.reshape(-1, *paths.shape[2:]) / 2)
+        draws = _log_uncertainty(parent, data["time"], list(self.components))
+        draws = np.exp(draws / 2) if self.measure == "sd" else draws
         y = np.hstack([data["y"].values, np.median(draws, axis=0)])
         names = [*data["series"].values, *map(uncertainty_name, self.components)]
         derived = xr.Dataset(
@@ -54,8 +119,3 @@ class SecondStageSettings(BvarSettings):
             derived["uncertainty"] = (("first_stage_draw", "time", "component"), draws)
             derived.coords["component"] = list(self.components)
         return derived
-
-    def build(self, data: xr.Dataset) -> Model:
-        from macrovol.models.bvar.model import SecondStage
-
-        return SecondStage(self, data)

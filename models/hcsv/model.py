@@ -18,7 +18,7 @@ from macrovol.models.hcsv.design import make_design, with_values
 from macrovol.models.hcsv.outputs import declare_outputs
 from macrovol.models.hcsv.priors import make_prior
 from macrovol.models.hcsv.settings import HcsvSettings
-from macrovol.models.protocol import NOTHING, Array, Assessment, Model, NumericalError, State
+from macrovol.models.protocol import NOTHING, Array, Assessment, Model, State, broken_step
 
 
 class Hcsv(Model):
@@ -72,10 +72,7 @@ class Hcsv(Model):
         try:
             sweep(rng, self.panel, self.prior, arrays, self.cells, warmup, self._acceptance)
         except NotFinite as error:
-            step, dimension, index = error.args
-            raise NumericalError(
-                f'the step "{step}" broke down at {dimension} "{self.coords[dimension][index]}"'
-            ) from None
+            raise broken_step(error, self.coords) from None
         return self._acceptance[self._used_steps]
 
     def _mean_and_log_variance(self, state: State) -> tuple[Array, Array]:

@@ -129,7 +129,10 @@ def section(subject: Subject) -> Section | None:
         "rows. Responses are in each variable's own units, so in percent for 100 times a log."
     )
     if any(entry.stage == "var" for entry in subject.having("responses")):
-        text += " Uncertainty is ordered last, and a group's own part comes after the common one."
+        text += (
+            " Uncertainty is ordered last unless a caption says otherwise, and a group's own part "
+            "comes after the common one."
+        )
     if any(PER_DRAW in methods for family in families for methods in family.shocks.values()):
         text += (
             " A VAR on the posterior median treats uncertainty as known. A VAR for each draw "

@@ -1,0 +1,139 @@
+"""The effects of uncertainty in a VAR whose volatility factors enter its mean."""
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from macrovol.analysis.charts import ACCENT
+from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
+from macrovol.analysis.report.multiples import MOST_PANELS, decomposition_figure, response_panels
+from macrovol.analysis.report.outside import correlation_tests, outside_series
+from macrovol.analysis.report.subject import Entry, Subject, period_name
+from macrovol.storage.selection import as_periods
+
+MOST_DECOMPOSED = 8
+TABLE_HORIZON = {"Y": 3, "Q": 12, "M": 24}
+
+
+def _two_step(subject: Subject, effects: Entry) -> Entry | None:
+    """A second-stage VAR on the same series and periods that keeps level responses."""
+    own = subject.run(effects).group("observed_data")
+    for entry in subject.having("level_responses"):
+        if entry.stage == "var" and not entry.attrs["settings"]["data"].get("standardize"):
+            other = subject.run(entry).group("observed_data")
+            same_end = other["time"][-1] == own["time"][-1]
+            if same_end and set(own["series"].values) < set(other["series"].values):
+                return entry
+    return None
+
+
+def _responses(summary: xr.Dataset, two_step: xr.Dataset | None, converged: bool) -> Figure:
+    also = ["Two steps: median and 68% band"] if two_step else []
+    sheet, placed, handles = response_panels(summary, converged, also)
+    for name, axes in placed.items() if two_step else ():
+        assert two_step
+        other = two_step.sel(series=name, horizon=slice(int(summary["horizon"][-1])))
+        for key, style in (("q50", "-"), ("q16", ":"), ("q84", ":")):
+            axes.plot(other["horizon"].values, other[key].values, style, color=ACCENT, lw=0.9)
+    return sheet.finish([*handles, *(Line2D([], [], color=ACCENT, lw=0.9) for _ in also)])
+
+
+def _finding(at: xr.Dataset, shock: str, unit: str) -> str:
+    median = at["q50"].to_series()
+    extremes = " to ".join(
+        f"{figure_text(median[name])} ({name})" for name in (median.idxmin(), median.idxmax())
+    )
+    return (
+        f"{int(at['horizon'])} {unit}s after a shock to {shock} uncertainty, the 68% band of the "
+        f"level is below zero for {int((at['q84'] < 0).sum())} of {len(median)} series, and above "
+        f"it for {int((at['q16'] > 0).sum())}. The medians run from {extremes}."
+    )
+
+
+def _stability(subject: Subject, effects: Entry) -> str:
+    run = subject.run(effects)
+    unstable = float((run.select("largest_root") >= 1).mean())
+    return (
+        f"The linear dynamics have a root of 1 or more in {unstable:.1%} of the draws. A path "
+        "simulated onwards from the end of the sample can also explode through its variance: "
+        f"{float(run.select('explodes').mean()):.1%} of them did. No draw is rejected, so "
+        "responses are summarised by quantiles."
+    )
+
+
+def _decomposition(subject: Subject, effects: Entry) -> list[Block]:
+    parts = subject.run(effects).select("decomposition_mean").drop_sel(part="initial").load()
+    spread = parts.std("time").to_pandas().rename_axis(index="Series", columns=None)
+    caption = (
+        "Historical decomposition: posterior means, less the part due to initial values. “var” is "
+        "the VAR's own shocks at the variances that no shock to uncertainty would have given."
+    )
+    if parts.sizes["series"] > MOST_DECOMPOSED:
+        caption += f" These are the first {MOST_DECOMPOSED} series."
+    figure = decomposition_figure(parts.isel(series=slice(MOST_DECOMPOSED)), effects.converged)
+    about = "The standard deviation over time of each part's posterior mean."
+    return [
+        Chart("decomposition", caption, figure),
+        Table("decomposition-sizes", about, spread.reset_index(), folded=True),
+    ]
+
+
+def _known_shocks(subject: Subject, effects: Entry) -> list[Block]:
+    shocks = subject.summary(effects, "uncertainty_shocks")["q50"].to_pandas()
+    shocks.index = as_periods(shocks.index)
+    if not (known := outside_series(subject, shocks.index, shocks=True)):
+        return []
+    caption = (
+        "Correlations of the posterior median shocks to uncertainty with known shocks. A p-value "
+        "is for the slope on the known shock, with a prewhitened quadratic-spectral variance."
+    )
+    formats = {f"p ({name})": ".3f" for name in shocks}
+    return [Table("known-shocks", caption, correlation_tests(shocks, known), formats)]
+
+
+def section(subject: Subject) -> Section | None:
+    runs = subject.having("uncertainty_responses")
+    if not runs:
+        return None
+    effects = (subject.lead and subject.effects(subject.lead)) or runs[0]
+    summary, periods = subject.summary(effects, "level_responses"), subject.sample(effects)
+    unit, horizon = period_name(periods), TABLE_HORIZON[periods.freqstr[0]]
+    other = _two_step(subject, effects)
+    text = (
+        f"These are from the run {effects.marked_label}. A shock is of one standard deviation, and "
+        "independent of the VAR's own shocks. Responses are in each series' own units, and "
+        "cumulated where the series is a difference, so in percent of the level for 100 times a "
+        f"log growth. Horizons are in {unit}s."
+    )
+    if summary.sizes["series"] > MOST_PANELS:
+        text += f" A chart has the first {MOST_PANELS} series."
+    if other:
+        text += (
+            f" The two-step responses, from {other.marked_label}, treat an estimate of uncertainty "
+            "as data in a homoskedastic VAR. Their shock is of one standard deviation of that "
+            "estimate's own residual, and their band leaves out its estimation error."
+        )
+    blocks: list[Block] = [text]
+    findings, tables = [], {}
+    for number, shock in enumerate(summary["shock"].values, 1):
+        traced = summary.sel(shock=shock)
+        if not traced["sd"].any():
+            continue  # the factor is not in the mean
+        beside = subject.summary(other, "level_responses").isel(shock=0) if other else None
+        figure = _responses(traced, beside if number == 1 else None, effects.converged)
+        caption = f"Responses to a shock to {shock} uncertainty."
+        blocks.append(Chart(f"uncertainty-responses-{number}", caption, figure))
+        at = traced.sel(horizon=min(horizon, int(traced["horizon"][-1])))
+        findings.append(_finding(at, shock, unit))
+        tables[shock] = at[["q50", "q16", "q84"]].reset_coords(drop=True).to_pandas()
+    if tables:
+        frame = pd.concat(tables, names=["Shock", "Series"]).set_axis(
+            ["Median", "16%", "84%"], axis=1
+        )
+        caption = f"Responses of the levels after {int(at['horizon'])} {unit}s."
+        blocks.append(Table("uncertainty-responses", caption, frame.reset_index(), folded=True))
+    blocks += [_stability(subject, effects), *_decomposition(subject, effects)]
+    if effects.has("uncertainty_shocks"):
+        blocks += _known_shocks(subject, effects)
+    return Section("Effects of uncertainty", blocks, findings)

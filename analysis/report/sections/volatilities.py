@@ -1,0 +1,101 @@
+"""Each series' own volatility in a BVAR-SV, and how much the volatilities have in common."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from macrovol.analysis import charts
+from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
+from macrovol.analysis.report.multiples import multiples
+from macrovol.analysis.report.subject import Entry, Subject
+from macrovol.models.bvar_sv.components import principal_components
+
+MOST_COMPONENTS, MOST_RUNS = 5, 8
+
+
+def _volatilities(subject: Subject, entry: Entry) -> Figure:
+    summary = subject.summary(entry, "volatility")
+    sheet, placed = multiples(summary["series"].values, charts.BANDS, entry.converged, columns=4)
+    for name, axes in placed.items():
+        time = summary.indexes["time"]
+        handles = charts.draw_bands(axes, charts.years(time), summary.sel(series=name))
+        charts.time_axis(axes, time)
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
+    return sheet.finish(handles)
+
+
+def _medians(subject: Subject, entry: Entry) -> pd.DataFrame:
+    return 2 * np.log(subject.summary(entry, "volatility")["q50"].to_pandas())
+
+
+def _beside_factor(subject: Subject, entry: Entry, first: pd.Series) -> tuple[Chart, str] | None:
+    """The first component, put on the scale of a GFSV run's factor."""
+    if not (factors := subject.of_kind("gfsv")):
+        return None
+    summary = subject.summary(factors[0], "uncertainty").isel(component=0)
+    factor = 2 * np.log(summary["q50"].to_pandas())
+    correlation = factor.corr(first) if len(factor.index.intersection(first.index)) > 2 else np.nan
+    if np.isnan(correlation):
+        return None
+    matched = np.exp((factor.mean() + factor.std() * (first - first.mean()) / first.std()) / 2)
+    legend = [*charts.BANDS, "First principal component", "US recessions"]
+    sheet = charts.Sheet((1, 1), 2.2, legend, converged=entry.converged and factors[0].converged)
+    axes = sheet.figure.add_subplot(sheet.grid[0, 0])
+    handles = charts.draw_bands(axes, charts.years(factor.index), summary)
+    line = axes.plot(charts.years(matched.index), matched.to_numpy(), color=charts.ACCENT)
+    charts.time_axis(axes, factor.index)
+    caption = (
+        f"Uncertainty in the run {factors[0].label}, and the first component of {entry.label} with "
+        "its logarithm's mean and spread matched."
+    )
+    figure = sheet.finish([*handles, *line, Patch(color=charts.SHADE)])
+    sentence = f" It correlates {figure_text(correlation)} with the factor of {factors[0].label}."
+    return Chart("first-component", caption, figure), sentence
+
+
+def section(subject: Subject) -> Section | None:
+    if not (entries := subject.of_kind("bvar-sv")[:MOST_RUNS]):
+        return None
+    lead = entries[0]
+    caption = f"The standard deviation of each series' structural shock, run {lead.marked_label}."
+    blocks: list[Block] = [Chart("volatilities", caption, _volatilities(subject, lead))]
+    medians = {entry.id: _medians(subject, entry) for entry in entries}
+    if medians[lead.id].shape[1] < 2:
+        return Section("Volatilities", blocks)
+
+    found = {key: principal_components(paths.to_numpy()) for key, paths in medians.items()}
+    table = pd.DataFrame(
+        {
+            "Run": entry.marked_label,
+            "Covariance": entry.attrs["settings"]["model"]["covariance"],
+            "Component": at + 1,
+            "Share": share,
+            "Ahn-Horenstein ratio": found[entry.id].ratios[at],
+        }
+        for entry in entries
+        for at, share in enumerate(found[entry.id].shares[:MOST_COMPONENTS])
+    )
+    blocks += [
+        "The principal components are of the standardised posterior medians of the log variances. "
+        "A component's Ahn-Horenstein ratio is its share over the next one's, and the largest "
+        "ratio estimates the number of factors. The shares lean on the prior: a full covariance of "
+        "volatility shocks pulls the paths together, and a diagonal one does not. So a high share "
+        "is not the data's verdict alone. Compare the two with model.covariance.",
+        Table(
+            "components", "Commonality in volatility.", table, {"Component": "d", "Share": ".3f"}
+        ),
+    ]
+    listed = "; ".join(
+        f"{found[e.id].shares[0]:.0%} in {e.marked_label} "
+        f"({e.attrs['settings']['model']['covariance']} covariance)"
+        for e in entries
+    )
+    finding = f"The first principal component's share of the log variances is {listed}."
+    paths = medians[lead.id]
+    first = pd.Series(found[lead.id].first(paths.to_numpy()), paths.index)
+    if beside := _beside_factor(subject, lead, first):
+        blocks.append(beside[0])
+        finding += beside[1]
+    return Section("Volatilities", blocks, [f"{finding} The share leans on the prior."])

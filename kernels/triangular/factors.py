@@ -1,0 +1,148 @@
+"""The volatility factors of the GFSV model: what their samplers need, and their dynamics."""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels import blas
+from macrovol.kernels.elementary import exp
+from macrovol.kernels.in_mean import Equations
+from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.triangular.structures import (
+    FactorPrior,
+    Factors,
+    Regression,
+    Volatility,
+    VolatilityPrior,
+)
+
+
+@kernel
+def place_factors(regression: Regression, prior: FactorPrior, states: Matrix) -> None:
+    """Write the factors in the mean, with their lags, into the last regressors."""
+    size, periods = regression.regressors.shape
+    lags = len(states) - periods
+    for place, k in enumerate(prior.in_mean):
+        for lag in range(lags + 1):
+            row = regression.regressors[size - (prior.in_mean.size - place) * (lags + 1) + lag]
+            for t in range(periods):
+                row[t] = states[lags - lag + t, k]
+
+
+@kernel
+def equations_of(
+    regression: Regression,
+    prior: FactorPrior,
+    factors: Factors,
+    volatility: Volatility,
+    coefficients: Matrix,
+    triangle: Matrix,
+    structural: Matrix,
+) -> Equations:
+    """The structural equations, as functions of the factors."""
+    (count, periods), size = structural.shape, factors.states.shape[1]
+    reach = len(factors.states) - periods + 1
+    first = coefficients.shape[1] - prior.in_mean.size * reach
+    slopes = np.dot(triangle, np.ascontiguousarray(coefficients[:, first:]))
+    targets, effects = structural.copy(), np.zeros((count, reach, size))
+    blas.multiply(targets, 1.0, 1.0, slopes, False, regression.regressors[first:], False)
+    precisions, loadings = np.empty((count, periods)), np.empty((count, size, periods))
+    for i in range(count):
+        for column in range(slopes.shape[1]):
+            effects[i, column % reach, prior.in_mean[column // reach]] = slopes[i, column]
+        precision, path = precisions[i], volatility.paths[i, 1:]
+        for t in range(periods):
+            precision[t] = exp(-path[t])
+        for k in range(size):
+            for t in range(periods):
+                loadings[i, k, t] = factors.loadings[i, k]
+    return Equations(targets, precisions, effects, loadings)
+
+
+@kernel
+def transition_of(regression: Regression, factors: Factors) -> tuple[Matrix, Matrix]:
+    """Φ (K, P, K), and the drift (T, K) that the data's first lags feed back."""
+    (count, periods), size = regression.targets.shape, factors.states.shape[1]
+    lags = len(factors.states) - periods
+    transition, drift = np.zeros((size, lags, size)), np.zeros((periods, size))
+    for k in range(size):
+        for lag in range(lags):
+            transition[k, lag, k] = factors.dynamics[k, lag]
+    if factors.dynamics.shape[1] > lags:
+        feedback = np.ascontiguousarray(factors.dynamics[:, lags:])
+        blas.multiply(drift, 0.0, 1.0, regression.regressors[:count], True, feedback, True)
+    return transition, drift
+
+
+@kernel
+def draw_dynamics(
+    rng: Generator, regression: Regression, prior: FactorPrior, factors: Factors
+) -> None:
+    states, periods, size = factors.states, regression.targets.shape[1], prior.dynamics_sd.size
+    lags = len(states) - periods
+    design, gram = np.empty((size + 1, periods)), np.empty((size + 1, size + 1))
+    precision = np.empty((size, size))
+    for k in range(states.shape[1]):
+        for t in range(periods):
+            design[size, t] = states[lags + t, k]
+            for a in range(lags):
+                design[a, t] = states[lags + t - 1 - a, k]
+        for a in range(lags, size):
+            for t in range(periods):
+                design[a, t] = regression.regressors[a - lags, t]
+        blas.gram(gram, design, False)
+        drawn = factors.dynamics[k]
+        for a in range(size):
+            for b in range(a + 1):
+                precision[a, b] = gram[a, b] / prior.variance
+            weight = 1.0 / prior.dynamics_sd[a] ** 2
+            precision[a, a] += weight
+            drawn[a] = gram[size, a] / prior.variance + weight * prior.dynamics_mean[a]
+        blas.draw_dense(rng, precision, drawn)
+
+
+@kernel
+def shift_levels(
+    rng: Generator,
+    prior: FactorPrior,
+    volatility_prior: VolatilityPrior,
+    factors: Factors,
+    volatility: Volatility,
+    effects: Matrix,
+    drift: Matrix,
+    precisions: Matrix,
+    structural: Matrix,
+) -> None:
+    """Add a constant c to a factor and take β c off the idiosyncratic paths, which leaves every
+    variance as it is. All else is Gaussian in c, so this is an exact draw."""
+    (count, periods), (states, dynamics, loadings) = structural.shape, factors
+    lags, (paths, intercepts, slopes, _) = len(states) - periods, volatility
+    for k in range(states.shape[1]):
+        passed = 1.0 - dynamics[k, :lags].sum()
+        precision = lags / prior.initial_variance + periods * passed**2 / prior.variance
+        linear = -states[:lags, k].sum() / prior.initial_variance
+        for t in range(periods):
+            shock = states[lags + t, k] - drift[t, k]
+            for lag in range(lags):
+                shock -= dynamics[k, lag] * states[lags + t - 1 - lag, k]
+            linear -= passed * shock / prior.variance
+        for i in range(count):
+            effect, loading = effects[i, :, k].sum(), loadings[i, k]
+            start = loading / volatility_prior.initial_sd**2
+            later = loading * (1.0 - slopes[i]) / volatility_prior.intercept_sd**2
+            precision += effect**2 * precisions[i].sum() + loading * (
+                start + later * (1 - slopes[i])
+            )
+            linear += effect * np.dot(precisions[i], structural[i])
+            linear += start * (paths[i, 0] - volatility_prior.initial_mean[i])
+            linear += later * (intercepts[i] - volatility_prior.intercept_mean[i])
+
+        shift = linear / precision + rng.standard_normal() / np.sqrt(precision)
+        for t in range(len(states)):
+            states[t, k] += shift
+        for i in range(count):
+            moved, lowered = shift * effects[i, :, k].sum(), shift * loadings[i, k]
+            intercepts[i] -= lowered * (1.0 - slopes[i])
+            for t in range(periods + 1):
+                paths[i, t] -= lowered
+            for t in range(periods):
+                structural[i, t] -= moved

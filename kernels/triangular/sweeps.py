@@ -1,0 +1,169 @@
+"""One scan of the BVAR-SV and of the GFSV model, in place. Each returns its acceptance rates."""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.arrays import transposed
+from macrovol.kernels.checks import require_finite
+from macrovol.kernels.elementary import exp
+from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
+from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.triangular.correlated import draw_joint_paths, draw_joint_process
+from macrovol.kernels.triangular.factors import (
+    draw_dynamics,
+    equations_of,
+    place_factors,
+    shift_levels,
+    transition_of,
+)
+from macrovol.kernels.triangular.independent import draw_paths, draw_processes
+from macrovol.kernels.triangular.interweaving import interweave, shear
+from macrovol.kernels.triangular.linearised import log_squares
+from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle, residuals_of
+from macrovol.kernels.triangular.structures import (
+    FactorPrior,
+    Factors,
+    Regression,
+    Volatility,
+    VolatilityPrior,
+)
+
+BLOCKS = (10, 10)
+
+
+@kernel
+def _precisions(paths: Matrix, common: Matrix) -> Matrix:
+    """1 / λ, where ln λ is h plus a `common` part (n, T)."""
+    precisions = np.empty(common.shape)
+    for i in range(len(paths)):
+        row, path, shared = precisions[i], paths[i, 1:], common[i]
+        for t in range(row.size):
+            row[t] = exp(-path[t] - shared[t])
+    return precisions
+
+
+@kernel
+def draw_mean(
+    rng: Generator,
+    regression: Regression,
+    precisions: Matrix,
+    coefficients: Matrix,
+    triangle: Matrix,
+) -> Matrix:
+    """Draw Π and then A. Returns the structural residuals."""
+    draw_coefficients(rng, regression, triangle, precisions, coefficients)
+    require_finite(coefficients.T, "coefficients", "series")
+    return draw_triangle(rng, regression, coefficients, precisions, triangle)
+
+
+@kernel
+def sweep_bvar_sv(
+    rng: Generator,
+    regression: Regression,
+    prior: VolatilityPrior,
+    coefficients: Matrix,
+    triangle: Matrix,
+    volatility: Volatility,
+    settle: bool,
+) -> tuple[float, float, float]:
+    count, periods = regression.targets.shape
+    precisions = _precisions(volatility.paths, np.zeros((count, periods)))
+    log_square = log_squares(draw_mean(rng, regression, precisions, coefficients, triangle))
+    if prior.correlated:
+        paths = draw_joint_paths(rng, prior, volatility, log_square, settle)
+        draw_joint_process(rng, prior, volatility)
+        sheared = shear(rng, prior, volatility, log_square)
+    else:
+        factors, loadings, none = np.empty((0, periods)), np.empty((count, 0)), np.empty(0)
+        paths = draw_paths(
+            rng, prior, volatility, log_square, factors, loadings, none, none, np.False_, settle
+        )
+        draw_processes(rng, prior, volatility)
+        sheared = 0.0
+    return paths, interweave(rng, prior, volatility, log_square, 2), sheared
+
+
+@kernel
+def _common(factors: Factors, periods: int) -> tuple[Matrix, Matrix]:
+    """The factors over the sample (K, T), and their part β′x of the log variances (n, T)."""
+    sample = transposed(factors.states[len(factors.states) - periods :])
+    return sample, np.dot(factors.loadings, sample)
+
+
+@kernel
+def begin_gfsv(
+    rng: Generator,
+    regression: Regression,
+    prior: FactorPrior,
+    coefficients: Matrix,
+    triangle: Matrix,
+    volatility: Volatility,
+    factors: Factors,
+) -> tuple[Equations, Matrix, Matrix]:
+    """The steps before the factors'. Returns what either sampler of the factors conditions on."""
+    place_factors(regression, prior, factors.states)
+    precisions = _precisions(volatility.paths, _common(factors, regression.targets.shape[1])[1])
+    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
+    draw_dynamics(rng, regression, prior, factors)
+    transition, drift = transition_of(regression, factors)
+    return (
+        equations_of(regression, prior, factors, volatility, coefficients, triangle, structural),
+        transition,
+        drift,
+    )
+
+
+@kernel
+def draw_factor_blocks(
+    rng: Generator,
+    transition: Matrix,
+    drift: Matrix,
+    prior: FactorPrior,
+    equations: Equations,
+    states: Matrix,
+    settle: bool,
+) -> float:
+    precision = np.zeros((len(transition), len(transition)))
+    for k in range(len(precision)):
+        precision[k, k] = 1.0 / prior.variance
+    band, linear = path_prior(transition, precision, drift, prior.initial_variance)
+    return draw_factors(rng, band, linear, equations, states, np.array(BLOCKS), settle)
+
+
+@kernel
+def end_gfsv(
+    rng: Generator,
+    regression: Regression,
+    prior: FactorPrior,
+    coefficients: Matrix,
+    triangle: Matrix,
+    volatility: Volatility,
+    factors: Factors,
+    volatility_prior: VolatilityPrior,
+    effects: Matrix,
+    drift: Matrix,
+    constant: bool,
+    settle: bool,
+) -> tuple[float, float]:
+    """The steps after the factors'. `constant` is whether idiosyncratic volatility is."""
+    count, periods = regression.targets.shape
+    require_finite(factors.states, "factors", "component")
+    place_factors(regression, prior, factors.states)
+    structural = np.dot(triangle, residuals_of(regression, coefficients))
+    precisions = _precisions(volatility.paths, _common(factors, periods)[1])
+    shift_levels(
+        rng, prior, volatility_prior, factors, volatility, effects, drift, precisions, structural
+    )
+    log_square, (sample, _) = log_squares(structural), _common(factors, periods)
+    paths = draw_paths(
+        rng, volatility_prior, volatility, log_square, sample, factors.loadings,
+        prior.loading_mean, prior.loading_sd, constant, settle,
+    )  # fmt: skip
+    if constant:
+        return paths, 0.0
+    draw_processes(rng, volatility_prior, volatility)
+    common = _common(factors, periods)[1]
+    for i in range(count):
+        for t in range(periods):
+            log_square[i, t] -= common[i, t]
+    return paths, interweave(rng, volatility_prior, volatility, log_square, 1)

@@ -1,0 +1,1 @@
+"""The VAR with stochastic volatility in each equation."""

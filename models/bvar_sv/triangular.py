@@ -1,0 +1,159 @@
+"""What the BVAR-SV and the GFSV model share: the VAR's mean, its triangle and its log variances."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from macrovol.kernels.checks import NotFinite
+from macrovol.kernels.triangular.structures import Regression, Volatility, VolatilityPrior
+from macrovol.models.bvar.conjugate import draw_wishart_half, lagged, residual_variances
+from macrovol.models.bvar.design import checked_values, independent_minnesota, regressor_names
+from macrovol.models.bvar_sv.settings import TriangularSettings
+from macrovol.models.protocol import Array, Model, ModelError, Output, State, broken_step
+
+SETTLING_SWEEPS = 20
+LARGEST_MEAN = 0.25  # in s.d.s, for a series in a model with no constant
+MEAN_OUTPUTS = {
+    "coefficients": Output(("regressor", "series"), "Π, with one equation a column"),
+    "triangle": Output(("series", "other_series"), "A, which makes the residuals independent"),
+    "log_likelihood": Output((), "ln p(y | mean, A, λ)", group="sample_stats"),
+}
+PROCESS_OUTPUTS = {
+    "volatility_intercept": Output(("series",), "γ₀ of a log variance's AR(1)"),
+    "volatility_persistence": Output(("series",), "γ₁ of a log variance's AR(1)"),
+}
+
+
+def volatility_of(state: State) -> Volatility:
+    return Volatility(*(state[name] for name in Volatility._fields))
+
+
+class TriangularVar(Model):
+    """`further_sd` are prior s.d.s, in residual s.d.s, of regressors that a subclass fills in."""
+
+    prior: VolatilityPrior
+
+    def __init__(self, settings: TriangularSettings, data: xr.Dataset, further_sd: Array) -> None:
+        self.lags, self.y = settings.lags, checked_values(data, settings.lags)
+        series = [str(name) for name in data["series"].values]
+        off_center = np.abs(self.y.mean(axis=0)) > LARGEST_MEAN * self.y.std(axis=0)
+        if off_center.any() and not settings.constant:
+            raise ModelError(
+                f'Series "{series[off_center.argmax()]}" does not have mean 0, and the model has '
+                "no intercept. Set data.standardize = true, or model.constant = true."
+            )
+        self.variances = residual_variances(self.y, self.lags)
+        self.observed = len(series) * self.lags + settings.constant  # regressors
+        mean, sd = independent_minnesota(
+            self.variances,
+            self.lags,
+            settings.tightness,
+            settings.cross_tightness,
+            settings.own_lag,
+        )
+        further = np.outer(np.sqrt(self.variances), further_sd)
+        self.regression = Regression(
+            *self._design(self.y, len(further_sd)),
+            prior_mean=np.hstack([mean[:, : self.observed], 0 * further]),
+            prior_precision=np.hstack([sd[:, : self.observed], further]) ** -2.0,
+            triangle_sd=settings.triangle_sd,
+        )
+        self.coords = {
+            "time": data["time"].values[self.lags :],
+            "series": series,
+            "other_series": series,
+            "regressor": regressor_names(series, self.lags, settings.constant),
+        }
+        cells, size = self.regression.targets.size, len(self.regression.regressors)
+        self.sweep_seconds = 3e-5 + 1e-9 * cells * (130 + 0.04 * size**2)
+
+    def _design(self, y: Array, further: int) -> tuple[Array, Array]:
+        x, targets = lagged(y, self.lags)
+        regressors = np.vstack([x.T[: self.observed], np.zeros((further, len(x)))])
+        return targets.T.copy(), np.ascontiguousarray(regressors)
+
+    def observe(self, y: Array) -> Self:
+        other = copy.copy(self)
+        targets, regressors = self._design(y, len(self.regression.regressors) - self.observed)
+        other.y = y
+        other.regression = self.regression._replace(targets=targets, regressors=regressors)
+        return other
+
+    @abstractmethod
+    def sweep(self, rng: Generator, state: State, settle: bool) -> tuple[float, ...]: ...
+
+    def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
+        state["warmed"] += warmup
+        try:
+            rates = self.sweep(rng, state, warmup and bool(state["warmed"][0] <= SETTLING_SWEEPS))
+        except NotFinite as error:
+            raise broken_step(error, self.coords) from None
+        return np.array(rates[: len(self.metropolis_steps)])
+
+    def carry_over(self, fresh: State, earlier: State) -> State:
+        """A new period can be far from the last, and must settle."""
+        return super().carry_over(fresh, earlier) | {"warmed": fresh["warmed"]}
+
+    def draw_shared(self, rng: Generator, given: Mapping[str, Array]) -> State:
+        """Π, A and the log variances with their parameters, from the prior."""
+        regression, prior = self.regression, self.prior
+        count, periods = regression.targets.shape
+        coefficients = rng.normal(regression.prior_mean, regression.prior_precision**-0.5)
+        observed = coefficients[:, : self.observed]
+        observed[:] = given.get("coefficients", observed.T).T
+        triangle = given.get("triangle", rng.normal(0, regression.triangle_sd, (count, count)))
+        if prior.correlated:
+            half = draw_wishart_half(rng, prior.scale * np.eye(count), prior.freedom)
+            covariance = half.T @ half
+        else:
+            covariance = np.diag(prior.scale / rng.chisquare(prior.freedom, count))
+        covariance = given.get("volatility_covariance", covariance)
+        if "volatility_variance" in given:
+            covariance = np.diag(given["volatility_variance"])
+        intercepts = rng.normal(prior.intercept_mean, prior.intercept_sd)
+        slopes = rng.normal(prior.persistence_mean, prior.persistence_sd, count)
+        intercepts[:] = given.get("volatility_intercept", intercepts)
+        slopes[:] = given.get("volatility_persistence", slopes)
+
+        paths = np.linalg.cholesky(covariance) @ rng.standard_normal((count, periods + 1))
+        paths[:, 0] = rng.normal(prior.initial_mean, prior.initial_sd)
+        for t in range(periods):
+            paths[:, t + 1] += intercepts + slopes * paths[:, t]
+        return {
+            "coefficients": coefficients,
+            "triangle": np.tril(triangle, -1) + np.eye(count),
+            **Volatility(paths, intercepts, slopes, np.linalg.inv(covariance))._asdict(),
+            "warmed": np.zeros(1, dtype=np.int64),
+        }
+
+    def start_shared(self, rng: Generator, slopes: Array) -> State:
+        """Flat log variances at scattered levels, with a scattered variance of their shocks."""
+        count, periods = self.regression.targets.shape
+        levels = rng.normal(np.log(self.variances), 0.7)
+        precision = np.diag(rng.lognormal(3.5, 0.7, count))
+        paths = np.repeat(levels[:, None], periods + 1, axis=1)
+        return {
+            "coefficients": self.regression.prior_mean.copy(),
+            "triangle": np.eye(count),
+            **Volatility(paths, (1 - slopes) * levels, slopes, precision)._asdict(),
+            "warmed": np.zeros(1, dtype=np.int64),
+        }
+
+    def record_shared(self, state: State, log_variance: Array) -> dict[str, Array]:
+        """`log_variance` is ln λ (n, T). Any further regressors must be up to date."""
+        fitted = state["coefficients"] @ self.regression.regressors
+        squares = (state["triangle"] @ (self.regression.targets - fitted)) ** 2
+        deviance = np.log(2 * np.pi) + log_variance + squares * np.exp(-log_variance)
+        return {
+            "log_variance": log_variance.T,
+            "coefficients": state["coefficients"][:, : self.observed].T,
+            "triangle": state["triangle"],
+            "log_likelihood": np.asarray(-0.5 * deviance.sum()),
+            "volatility_intercept": state["intercepts"],
+            "volatility_persistence": state["persistence"],
+        }

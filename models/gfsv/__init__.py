@@ -1,0 +1,1 @@
+"""The VAR whose volatilities share factors, which may also move its mean."""

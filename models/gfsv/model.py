@@ -1,0 +1,155 @@
+"""The GFSV model behind the model protocol."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from macrovol.kernels.propagation import propagate
+from macrovol.kernels.triangular import sweeps
+from macrovol.kernels.triangular.factors import place_factors
+from macrovol.kernels.triangular.particles import draw_particle_path
+from macrovol.kernels.triangular.structures import FactorPrior, Factors, VolatilityPrior
+from macrovol.models.bvar_sv.system import system_of
+from macrovol.models.bvar_sv.triangular import TriangularVar, volatility_of
+from macrovol.models.gfsv.outputs import declare_outputs
+from macrovol.models.gfsv.settings import GfsvSettings
+from macrovol.models.protocol import NOTHING, Array, State
+
+VARIANCE_FREEDOM = 15.0
+
+
+class Gfsv(TriangularVar):
+    def __init__(self, settings: GfsvSettings, data: xr.Dataset) -> None:
+        self.settings, lags, size = settings, settings.factor_lags, settings.factors
+        in_mean = [k for k, name in enumerate(settings.components) if name in settings.in_mean]
+        super().__init__(settings, data, np.full(len(in_mean) * (lags + 1), settings.effect_sd))
+        self.constant = settings.idiosyncratic == "constant"
+        self.prior = VolatilityPrior(
+            initial_mean=np.log(self.variances),
+            initial_sd=2.0 if self.constant else np.sqrt(2.0),
+            intercept_mean=np.log(self.variances),
+            intercept_sd=np.sqrt(settings.volatility_intercept_variance),
+            persistence_mean=0.0,
+            persistence_sd=settings.persistence_sd,
+            scale=VARIANCE_FREEDOM * settings.volatility_variance,
+            freedom=VARIANCE_FREEDOM,
+            correlated=False,
+        )
+        feedback = [settings.feedback_sd] * (len(self.variances) if settings.feedback_sd else 0)
+        self.factor_prior = FactorPrior(
+            dynamics_mean=0.9 * np.eye(lags + len(feedback))[0],
+            dynamics_sd=np.array([settings.persistence_sd] * lags + feedback),
+            loading_mean=np.array([1.0, 0.5][:size]),
+            loading_sd=np.array([0.5, 1.0][:size]),
+            variance=settings.factor_variance,
+            initial_variance=0.16,
+            in_mean=np.array(in_mean, dtype=np.int64),
+        )
+        self.outputs = declare_outputs(settings)
+        self.coords |= {
+            "component": settings.components,
+            "lag": np.arange(lags + 1),
+            "own_lag": np.arange(1, lags + 1),
+        }
+        self.metropolis_steps = [
+            "factors",
+            "idiosyncratic",
+            *["interweaving"] * (not self.constant),
+        ]
+        if settings.factor_sampler == "particles":
+            self.sweep_seconds += 1e-8 * self.regression.targets.size * settings.particles
+
+    def _with_factors(self, state: State, factors: Factors) -> State:
+        if self.constant:  # as a random walk with no steps, which the level shift leaves so
+            state["paths"][:] = state["paths"][:, :1]
+            state["intercepts"][:], state["persistence"][:] = 0.0, 1.0
+        return state | factors._asdict()
+
+    def start(self, rng: Generator) -> State:
+        """The factors start as scattered, persistent noise, so that chains can find other modes."""
+        prior, (count, periods) = self.factor_prior, self.regression.targets.shape
+        states = rng.normal(0, 0.2, (self.settings.factor_lags + periods, self.settings.factors))
+        for t in range(1, len(states)):
+            states[t] += 0.9 * states[t - 1]
+        factors = Factors(
+            states,
+            np.tile(prior.dynamics_mean, (self.settings.factors, 1)),
+            rng.normal(prior.loading_mean, prior.loading_sd / 2, (count, self.settings.factors)),
+        )
+        return self._with_factors(self.start_shared(rng, rng.normal(0, 0.2, count)), factors)
+
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        prior, lags, size = self.factor_prior, self.settings.factor_lags, self.settings.factors
+        count, periods = self.regression.targets.shape
+        state = self.draw_shared(rng, given)
+        if "factor_effects" in given:
+            effects = given["factor_effects"][..., prior.in_mean].transpose(0, 2, 1)
+            state["coefficients"][:, self.observed :] = effects.reshape(count, -1)
+        if self.constant:
+            state["paths"][:, 0] = given.get("idiosyncratic", state["paths"][:, 0])
+        dynamics = rng.normal(
+            prior.dynamics_mean, prior.dynamics_sd, (size, len(prior.dynamics_sd))
+        )
+        dynamics[:, :lags] = given.get("transition", dynamics[:, :lags])
+        dynamics[:, lags:] = given.get("feedback", dynamics[:, lags:])
+        loadings = rng.normal(prior.loading_mean, prior.loading_sd, (count, size))
+        loadings[:] = given.get("loadings", loadings)
+        states = rng.normal(0, np.sqrt(prior.initial_variance), (lags + periods, size))
+        state = self._with_factors(state, Factors(states, dynamics, loadings))
+        self.simulate(rng, state)
+        return state
+
+    def sweep(self, rng: Generator, state: State, settle: bool) -> tuple[float, ...]:
+        prior, factors = self.factor_prior, Factors(*(state[name] for name in Factors._fields))
+        mean = state["coefficients"], state["triangle"]
+        everything = (self.regression, prior, *mean, volatility_of(state), factors)
+        equations, transition, drift = sweeps.begin_gfsv(rng, *everything)
+        if self.settings.factor_sampler == "blocks":
+            moved = sweeps.draw_factor_blocks(
+                rng, transition, drift, prior, equations, factors.states, settle
+            )
+        else:
+            moved = draw_particle_path(
+                rng, transition, drift, prior.variance, prior.initial_variance, equations,
+                factors.states, self.settings.particles,
+            )  # fmt: skip
+        return moved, *sweeps.end_gfsv(
+            rng, *everything, self.prior, equations.effects, drift, self.constant, settle
+        )
+
+    def record(self, state: State) -> Mapping[str, Array]:
+        lags, states, in_mean = (
+            self.settings.factor_lags,
+            state["states"],
+            self.factor_prior.in_mean,
+        )
+        place_factors(self.regression, self.factor_prior, states)
+        effects = np.zeros((len(self.variances), self.settings.factors, lags + 1))
+        effects[:, in_mean] = state["coefficients"][:, self.observed :].reshape(
+            len(effects), len(in_mean), lags + 1
+        )
+        log_variance = state["loadings"] @ states[lags:].T + state["paths"][:, 1:]
+        values = self.record_shared(state, log_variance) | {
+            "log_uncertainty": states[lags:],
+            "initial_factors": states[:lags][::-1],
+            "loadings": state["loadings"],
+            "transition": state["dynamics"][:, :lags],
+            "feedback": state["dynamics"][:, lags:],
+            "factor_effects": effects.transpose(0, 2, 1),
+            "idiosyncratic": state["paths"][:, -1],
+            "volatility_variance": 1 / np.diag(state["precision"]),
+        }
+        return {name: values[name] for name in self.outputs}
+
+    def simulate(self, rng: Generator, state: State) -> Array:
+        """The factors are drawn again with the data, from their initial values."""
+        with np.errstate(all="ignore"):  # the record's likelihood is of other data
+            system = system_of(self.record(state), self.lags)
+        y, scales = self.y.copy(), np.exp(state["paths"][:, 1:] / 2).T.copy()
+        shape = (len(scales), self.settings.factors)
+        factor_shocks = rng.normal(0, np.sqrt(self.settings.factor_variance), shape)
+        loadings = np.tile(state["loadings"], (len(scales), 1, 1))
+        propagate(system, y, state["states"], rng.normal(0, scales), factor_shocks, loadings)
+        return y

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+
+from macrovol.kernels.triangular import interweaving, mean, sweeps
+from macrovol.models.bvar.settings import BvarSettings
+from macrovol.models.bvar_sv import model as bvar_sv
+from macrovol.models.bvar_sv.settings import BvarSvSettings
+from macrovol.models.gfsv import model as gfsv
+from macrovol.models.gfsv.settings import GfsvSettings
+from support.geweke import geweke
+from support.runs import panel
+
+# The default priors let simulated variances pass 1e30 within a short sample. These keep them in
+# range, and are loose enough elsewhere for the data to matter.
+TAME = {"tightness": 0.2, "triangle_variance": 1.0, "volatility_intercept_variance": 0.1}
+PERIODS = [0, 1, 7, -1]
+
+
+def data():
+    raw = panel(periods=20, series=3, groups=0, controls=0)
+    return (raw - raw.mean("time")) * np.sqrt(1.5)
+
+
+def build_bvar_sv(**settings):
+    tame = {"persistence": 0.5, "persistence_sd": 0.15, "volatility_variance": 0.3}
+    return BvarSvSettings(**TAME | tame | settings).build(data())
+
+
+def build_gfsv(**settings):
+    tame = {"factor_variance": 0.1, "volatility_variance": 0.3, "feedback_sd": 0.02}
+    model = GfsvSettings(**TAME | tame | {"effect_sd": 0.3} | settings).build(data())
+    prior = model.factor_prior
+    model.factor_prior = prior._replace(dynamics_mean=prior.dynamics_mean / 3)
+    return model
+
+
+def statistics(model, state, y):
+    """Every parameter, a few periods of every path, and how each part fits the part above it."""
+    record, regression, paths = model.record(state), model.regression, state["paths"]
+    residuals = regression.targets - state["coefficients"] @ regression.regressors
+    errors = state["triangle"] @ residuals * np.exp(-record["log_variance"].T / 2)
+    shocks = paths[:, 1:] - state["intercepts"][:, None]
+    shocks -= state["persistence"][:, None] * paths[:, :-1]
+    whitened = np.linalg.cholesky(state["precision"]).T @ shocks
+    spread = np.sqrt(np.diag(state["precision"]))
+    surprise = (state["coefficients"] - regression.prior_mean) * np.sqrt(regression.prior_precision)
+    found = {
+        **{name: state[name] for name in ("triangle", "intercepts", "persistence")},
+        "coefficients": surprise,
+        "coefficient_size": np.log((surprise**2).mean(axis=1)),
+        "spread": np.log(spread),
+        "partial_correlations": state["precision"] / np.outer(spread, spread),
+        "paths": paths[:, PERIODS],
+        "level": paths.mean(axis=1),
+        "shocks": np.log((whitened**2).mean(axis=1) + 1e-3).round(9),
+        "errors": np.log((errors**2).mean(axis=1)),
+        "crossed": (errors @ errors.T)[np.tril_indices(3, -1)] / 4,
+    }
+    if "states" in state:
+        states, lags = state["states"], model.settings.factor_lags
+        past = np.array([states[lags - lag : -lag] for lag in range(1, lags + 1)])
+        own = states[lags:] - np.einsum("kl,ltk->tk", record["transition"], past)
+        if "feedback" in record:
+            own -= y[model.lags - 1 : -1] @ record["feedback"].T
+        found |= {
+            "states": states[PERIODS],
+            "factor_level": states.mean(axis=0),
+            "dynamics": state["dynamics"] / model.factor_prior.dynamics_sd / 2,
+            "loadings": state["loadings"],
+            "factor_shocks": np.log((own**2).mean(axis=0) / model.settings.factor_variance),
+        }
+    return found
+
+
+@pytest.mark.parametrize("covariance", ["full", "diagonal"])
+def test_bvar_sv_keeps_the_joint_distribution(covariance):
+    model = build_bvar_sv(covariance=covariance)
+    verdict = geweke(model, statistics)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"factor_sampler": "particles", "particles": 5},
+        {"factors": 2, "idiosyncratic": "constant", "feedback_sd": 0, "lags": 1},
+        {"factors": 2, "in_mean": ["global", "second"], "factor_lags": 1},
+        {"factors": 2, "in_mean": ["second"], "factor_sampler": "particles", "particles": 5},
+        {"in_mean": []},
+    ],
+    ids=str,
+)
+def test_gfsv_keeps_the_joint_distribution(options):
+    verdict = geweke(build_gfsv(**options), statistics)
+    assert verdict.passed, verdict
+
+
+def test_the_independent_prior_keeps_the_joint_distribution():
+    model = BvarSettings(prior="independent", lags=1, own_lag=0).build(data())
+    model.sd[:, -1] = 1.0
+
+    def fit(model, state, y):
+        residuals = y[1:] - y[:-1] @ state["coefficients"][:-1] - state["coefficients"][-1]
+        precision = np.linalg.inv(state["covariance"])
+        return state | {"fit": np.log(np.diag(precision @ residuals.T @ residuals) ** 2 / 19**2)}
+
+    verdict = geweke(model, fit)
+    assert verdict.passed, verdict
+
+
+def uncorrected_triangular_step(patch):
+    """The paper's equations 20 to 26: equation j ignores those after it."""
+
+    def wrong(rng, regression, triangle, precisions, coefficients):
+        x = regression.regressors
+        for j, weights in enumerate(precisions):
+            earlier = mean.residuals_of(regression, coefficients)[:j]
+            target = regression.targets[j] + triangle[j, :j] @ earlier
+            root = np.linalg.cholesky(np.diag(regression.prior_precision[j]) + x * weights @ x.T)
+            whitened = np.linalg.solve(root, x * weights @ target) + rng.standard_normal(len(x))
+            coefficients[j] = np.linalg.solve(root.T, whitened)
+
+    patch.setattr(sweeps, "draw_coefficients", wrong)
+    patch.setattr(sweeps, "draw_mean", sweeps.draw_mean.py_func)
+
+
+def shear_without_its_prior(patch):
+    def wrong(rng, prior, *others):
+        return interweaving.shear(rng, prior._replace(scale=0.0), *others)
+
+    patch.setattr(sweeps, "shear", wrong)
+
+
+def particles_that_forget_the_mean(patch):
+    right = gfsv.draw_particle_path
+
+    def wrong(*arguments):
+        *before, equations, states, particles = arguments
+        return right(*before, equations._replace(effects=0 * equations.effects), states, particles)
+
+    patch.setattr(gfsv, "draw_particle_path", wrong)
+
+
+@pytest.mark.parametrize(
+    ("model", "mistake"),
+    [
+        (build_bvar_sv, uncorrected_triangular_step),
+        (build_gfsv, uncorrected_triangular_step),
+        (build_bvar_sv, shear_without_its_prior),
+        (lambda: build_gfsv(factor_sampler="particles"), particles_that_forget_the_mean),
+    ],
+)
+def test_a_wrong_step_fails(model, mistake, monkeypatch):
+    model, rng = model(), np.random.default_rng(0)
+    model.advance(rng, model.start(rng), True)  # compile the true steps before any is replaced
+    monkeypatch.setattr(bvar_sv, "sweep_bvar_sv", sweeps.sweep_bvar_sv.py_func)
+    monkeypatch.setattr(sweeps, "begin_gfsv", sweeps.begin_gfsv.py_func)
+    mistake(monkeypatch)
+    assert not geweke(model, statistics, 600).passed
