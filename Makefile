@@ -30,3 +30,4 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/hcsv.py
+	$(BIN)/python benchmarks/triangular.py

@@ -7,22 +7,12 @@ with unit volatility loadings and stationary transitions, but for the mixture's 
 
 import numpy as np
 from numpy.random import Generator
-from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.linalg.blas import dtbsv
+from numpy_primitives import draw_banded, draw_gaussians, draw_indicators, outer_rows
 
 from macrovol.kernels.autoregression import ProcessPrior
 from macrovol.kernels.hcsv.structures import Panel, Prior
-from macrovol.kernels.mixture import MEANS, VARIANCES, WEIGHTS
+from macrovol.kernels.mixture import MEANS, VARIANCES
 from macrovol.models.protocol import Array, State
-
-
-def outer_rows(rows: Array) -> Array:
-    return (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
-
-
-def draw_gaussians(rng: Generator, precisions: Array, linear: Array) -> Array:
-    noise = np.linalg.cholesky(precisions) @ rng.standard_normal((*linear.shape, 1))
-    return np.linalg.solve(precisions, linear[..., None] + noise)[..., 0]
 
 
 def draw_path(
@@ -42,13 +32,8 @@ def draw_path(
     columns[:-1, size : 2 * size] = -transition / variance[:, None]
     places = np.arange(size)
     band = columns[:, np.arange(2 * size)[:, None] + places, places]
-    factor = cholesky_banded(
-        band.transpose(1, 0, 2).reshape(2 * size, -1), lower=True, check_finite=False
-    )
     linear = np.concatenate([np.zeros(size), linear.ravel()])
-    mean = cho_solve_banded((factor, True), linear, check_finite=False)
-    noise = dtbsv(2 * size - 1, factor, rng.standard_normal(linear.size), lower=1, trans=1)
-    return (mean + noise).reshape(-1, size)
+    return draw_banded(rng, band.transpose(1, 0, 2).reshape(2 * size, -1), linear).reshape(-1, size)
 
 
 def draw_process(
@@ -61,19 +46,6 @@ def draw_process(
         transition[:] = candidate
     scale = prior.variance_scale + 0.5 * ((now - lags @ transition.T) ** 2).sum(axis=0)
     variance[:] = scale / rng.standard_gamma(prior.variance_shape + len(now) / 2, size)
-
-
-def draw_indicators(rng: Generator, gaps: Array) -> Array:
-    """Components first and in place, which is about twice as fast as the obvious way."""
-    odds = gaps.ravel() - MEANS[:, None]
-    odds *= odds
-    odds *= (-0.5 / VARIANCES)[:, None]
-    odds += np.log(WEIGHTS / np.sqrt(VARIANCES))[:, None]
-    np.exp(odds, out=odds)
-    for component in range(1, len(odds)):
-        odds[component] += odds[component - 1]
-    below = odds < rng.random(gaps.size) * odds[-1]
-    return below.sum(axis=0, dtype=np.uint8).reshape(gaps.shape)
 
 
 def sweep(rng: Generator, data: Panel, prior: Prior, state: State) -> None:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from macrovol.kernels.cache import kernel_cache
@@ -30,6 +31,15 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     finally:
         numba.config.CACHE_DIR = users_folder
+    typed = compiled.get_call_template
+
+    def typed_without_constants(arguments: Any, keywords: Any) -> Any:
+        """numba would compile the kernel again for each constant that another kernel passes."""
+        constants = (types.IntegerLiteral, types.BooleanLiteral)
+        plain = [types.unliteral(x) if isinstance(x, constants) else x for x in arguments]
+        return typed(plain, keywords)
+
+    compiled.get_call_template = typed_without_constants
     return cast(Function, compiled)
 
 

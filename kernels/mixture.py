@@ -1,15 +1,17 @@
-"""ln χ²₁ as a mixture of ten normals (Omori, Chib, Shephard and Nakajima, 2007).
+"""ln χ²₁ as a mixture of ten normals (Omori, Chib, Shephard and Nakajima, 2007), made exact.
 
-With z = ln e² − h for a residual e ~ N(0, exp h), a component for each z makes the model for h
-linear and Gaussian. A move that is reversible under that model becomes exact when it is accepted
-with probability exp(`log_correction`(new z) − `log_correction`(old z)).
+With z = ln e² − h for a residual e ~ N(0, exp h), a component s for each z makes the model for h
+linear and Gaussian. The chain's target is the exact density of z times a rule q(s | z). A move
+that is reversible under the Gaussian model keeps that target if it is accepted with probability
+exp(`log_correction`(new z, s) − `log_correction`(old z, s)). Any rule would do, so q is the
+mixture's own, interpolated from a table, which spares ten exponentials for each z.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.elementary import exp, log
-from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.jit import Indices, Vector, at, inlined, kernel
 
 WEIGHTS, MEANS, VARIANCES = np.array(
     [
@@ -25,37 +27,46 @@ WEIGHTS, MEANS, VARIANCES = np.array(
         [0.00115, -14.65, 7.33342],
     ]
 ).T.copy()
-PRECISIONS = 1 / VARIANCES
-HEIGHTS = WEIGHTS * np.sqrt(PRECISIONS)
-COMPONENTS = len(WEIGHTS)
+PRECISIONS, COMPONENTS = 1 / VARIANCES, len(WEIGHTS)
+
+LOWEST, HIGHEST, ROWS_PER_UNIT = -24, 4, 32
+_grid = np.arange(LOWEST * ROWS_PER_UNIT, HIGHEST * ROWS_PER_UNIT + 2)[:, None] / ROWS_PER_UNIT
+_densities = WEIGHTS * np.sqrt(PRECISIONS) * np.exp(-0.5 * PRECISIONS * (_grid - MEANS) ** 2)
+SHARES = np.maximum(_densities / _densities.sum(axis=1, keepdims=True), 1e-30)
+CUMULATIVE = SHARES.cumsum(axis=1)
+
+
+@inlined
+def _locate(z: float) -> tuple[np.uint64, float]:
+    """The table's row below z, and the weight of the next. NaN takes the first row."""
+    place = (min(z, HIGHEST) - LOWEST) * ROWS_PER_UNIT if z > LOWEST else 0.0
+    return at(int(place)), place - int(place)
 
 
 @kernel
-def cumulative_densities(z: Vector) -> Matrix:
-    """Row k + 1 holds √2π times the density of components 0 … k at each z, and row 0 zeros."""
-    sums = np.zeros((COMPONENTS + 1, z.size))
-    for k in range(COMPONENTS):
-        before, after = sums[k], sums[k + 1]
-        height, mean, half = HEIGHTS[k], MEANS[k], -0.5 * PRECISIONS[k]
-        for t in range(z.size):
-            after[t] = before[t] + height * exp(half * (z[t] - mean) * (z[t] - mean))
-    return sums
-
-
-@kernel
-def draw_components(rng: Generator, sums: Matrix, means: Vector, precisions: Vector) -> None:
-    """Draw a component for each z from its `cumulative_densities`, and set its moments."""
-    for t in range(means.size):
-        target, k = rng.random() * sums[COMPONENTS, t], 0
-        for below in range(1, COMPONENTS):
-            k += sums[below, t] < target
-        means[t], precisions[t] = MEANS[k], PRECISIONS[k]
-
-
-@kernel
-def log_correction(z: Vector, sums: Matrix) -> float:
-    """Σ ln (the exact density of z over the mixture's), from its `cumulative_densities`."""
-    terms, mixture = np.empty(z.size), sums[COMPONENTS]
+def draw_components(rng: Generator, z: Vector) -> Indices:
+    """A component for each z. Its moments are in `MEANS` and `PRECISIONS`."""
+    components = np.empty(z.size, np.int64)
     for t in range(z.size):
-        terms[t] = 0.5 * (z[t] - exp(z[t])) - log(mixture[t])
-    return terms.sum()
+        (row, weight), target, k = _locate(z[t]), rng.random(), 0
+        for below in range(COMPONENTS - 1):
+            low = CUMULATIVE[row, below]
+            k += low + weight * (CUMULATIVE[row + at(1), below] - low) < target
+        components[t] = k
+    return components
+
+
+@kernel
+def log_correction(z: Vector, components: Indices) -> float:
+    """Σ ln (the exact density of z · q(s | z) / the normal density of z given s), less a term
+    that depends on s alone."""
+    terms, total, product = np.empty(z.size), 0.0, 1.0
+    for t in range(z.size):
+        terms[t] = z[t] - exp(z[t])
+    for t in range(z.size):
+        (row, weight), k = _locate(z[t]), at(components[t])
+        total += terms[t] + PRECISIONS[k] * (z[t] - MEANS[k]) ** 2
+        product *= SHARES[row, k] + weight * (SHARES[row + at(1), k] - SHARES[row, k])
+        if product < 1e-250:  # one logarithm serves many cells
+            total, product = total + 2 * log(product), 1.0
+    return 0.5 * total + log(product)

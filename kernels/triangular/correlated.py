@@ -16,14 +16,13 @@ BLOCK_CELLS = 2500  # the mixture's small error adds up over the cells of one pr
 def _solve_rows(lower: Matrix, rows: Matrix) -> None:
     """Overwrite `rows` with L⁻¹ rows."""
     for i in range(len(lower)):
-        row = rows[i]
         for j in range(i):
-            entry, earlier = lower[i, j], rows[j]
-            for column in range(row.size):
-                row[column] -= entry * earlier[column]
+            entry = lower[i, j]
+            for column in range(rows.shape[1]):
+                rows[i, column] -= entry * rows[j, column]
         inverse = 1.0 / lower[i, i]
-        for column in range(row.size):
-            row[column] *= inverse
+        for column in range(rows.shape[1]):
+            rows[i, column] *= inverse
 
 
 @kernel
@@ -93,14 +92,14 @@ def draw_joint_paths(
         first, last = max(start, 0), min(start + block, periods + 1)
         seen = max(first, 1)  # h₀ has no observation
         squares = by_time[seen - 1 : last - 1].ravel()
-        values, precisions, correction = linearise(rng, squares, paths[seen:last].ravel())
+        model = linearise(rng, squares, paths[seen:last].ravel())
         observations, weights = np.zeros((last - first, count)), np.zeros((last - first, count))
-        for cell in range(values.size):
+        for cell in range(squares.size):
             row, i = seen - first + cell // count, cell % count
-            observations[row, i], weights[row, i] = values[cell], precisions[cell]
+            observations[row, i], weights[row, i] = model.observations[cell], model.weights[cell]
         drawn = _draw_block(rng, prior, volatility, paths, first, observations, weights)
         proposed += 1
-        if is_accepted(rng, squares, drawn[seen - first :].ravel(), correction, settle):
+        if is_accepted(rng, model, drawn[seen - first :].ravel(), settle):
             accepted += 1
             for t in range(first, last):
                 for i in range(count):

@@ -4,9 +4,8 @@ ln λᵢₜ = βᵢ′xₜ + hᵢₜ. `factors` x is (K, T), and K may be 0."""
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
-from macrovol.kernels.banded import draw_banded, factorize, solve_lower, solve_upper
-from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.banded import draw_banded
+from macrovol.kernels.jit import Matrix, Vector, at, kernel
 from macrovol.kernels.triangular.linearised import is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
@@ -27,17 +26,14 @@ def _regress(
 ) -> tuple[Matrix, Vector]:
     """The precision, as a dense band, and the linear term of a weighted regression."""
     size = len(design)
-    weighted = design.copy()
+    band, linear = np.zeros((size, size)), np.empty(size)
     for a in range(size):
-        for t in range(weights.size):
-            weighted[a, t] *= weights[t]
-    gram, linear = np.empty((size, size)), np.dot(weighted, observations)
-    blas.multiply(gram, 0.0, 1.0, weighted, False, design, True)
-    band = np.zeros((size, size))
-    for a in range(size):
-        linear[a] += mean[a] / sd[a] ** 2
         for b in range(a + 1):
-            band[a, a - b] = gram[a, b]
+            product, pull = 0.0, mean[a] / sd[a] ** 2
+            for t in range(weights.size):
+                product += weights[t] * design[a, t] * design[b, t]
+                pull += weights[t] * design[a, t] * observations[t]
+            band[a, a - b], linear[a] = product, pull
         band[a, 0] += 1.0 / sd[a] ** 2
     return band, linear
 
@@ -55,37 +51,39 @@ def _draw_path(
     sd: Vector,
 ) -> tuple[Vector, Vector]:
     """θ = (βᵢ, γ₀ᵢ) with the path integrated out, and then the path. Both set the level of the
-    variance, so given the path they would hardly move."""
+    variance, so given the path they would hardly move.
+
+    The path's precision is tridiagonal. One forward pass eliminates it from the columns that tie
+    θ to the path and from the path's linear term, which are the `links`.
+    """
     size, periods = design.shape
     shock, slope = volatility.precision[i, i], volatility.persistence[i]
-    # The columns of the joint precision that tie θ to the path, and then the path's linear term.
-    band, links = np.zeros((periods + 1, 2)), np.zeros((size + 1, periods + 1))
-    band[0, 0] = 1.0 / prior.initial_sd**2
-    links[size, 0] = band[0, 0] * prior.initial_mean[i]
-    for t in range(periods):
-        band[t, 0] += slope * slope * shock
-        band[t + 1, 0], band[t + 1, 1] = shock + weights[t], -slope * shock
-        links[size - 1, t] += slope * shock
-        links[size - 1, t + 1], links[size, t + 1] = -shock, weights[t] * observations[t]
-        for k in range(size - 1):
-            links[k, t + 1] = weights[t] * design[k, t]
-    factorize(band)
-    for a in range(size + 1):
-        solve_lower(band, links[a])
-
-    explained = np.empty((size + 1, size + 1))
-    blas.gram(explained, links, False)
     precision, linear = _regress(design, observations, weights, mean, sd)
     precision[size - 1, 0] += periods * shock
-    for a in range(size):
-        linear[a] -= explained[size, a]
-        for b in range(a + 1):
-            precision[a, a - b] -= explained[a, b]
-    drawn, path = draw_banded(rng, precision, linear), links[size]
-    blas.apply(path, 1.0, -1.0, links[:size], True, drawn)
+    links, variances = np.zeros((periods + 1, size + 1)), np.empty(periods + 1)
+    last, tie, carried = at(size), slope * shock, 0.0
     for t in range(periods + 1):
-        path[t] += rng.standard_normal()
-    solve_upper(band, path)
+        weight = weights[at(t - 1)] if t else 1.0 / prior.initial_sd**2
+        past, future = 1.0 * (t > 0), 1.0 * (t < periods)
+        variance = 1.0 / (weight + past * shock + future * slope * tie - carried * tie)
+        links[t, at(size - 1)] = future * tie - past * shock
+        links[t, last] = weight * (observations[at(t - 1)] if t else prior.initial_mean[i])
+        for a in range(size + 1 if t else 0):
+            own = weight * design[a, at(t - 1)] if a < size - 1 else links[t, a]
+            links[t, a] = own + carried * links[at(t - 1), a]
+        for a in range(size):
+            linear[a] -= variance * links[t, a] * links[t, last]
+            for b in range(a + 1):
+                precision[a, at(a - b)] -= variance * links[t, a] * links[t, b]
+        variances[t], carried = variance, tie * variance
+
+    drawn, path, later = draw_banded(rng, precision, linear), np.empty(periods + 1), 0.0
+    for t in range(periods, -1, -1):
+        pull, variance = links[at(t), last], variances[at(t)]
+        for a in range(size):
+            pull -= links[at(t), a] * drawn[a]
+        later = variance * (pull + tie * later) + np.sqrt(variance) * rng.standard_normal()
+        path[at(t)] = later
     return drawn, path
 
 
@@ -120,7 +118,8 @@ def draw_paths(
     for i in range(count):
         mean[size] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
         now = _log_variance(volatility.paths[i], loadings[i], factors)
-        observations, weights, correction = linearise(rng, log_square[i], now)
+        model = linearise(rng, log_square[i], now)
+        observations, weights = model.observations, model.weights
         if constant:
             band, linear = _regress(design, observations, weights, mean, sd)
             drawn = draw_banded(rng, band, linear)
@@ -129,7 +128,7 @@ def draw_paths(
             drawn, path = _draw_path(
                 rng, prior, volatility, i, design, observations, weights, mean, sd
             )
-        if is_accepted(rng, log_square[i], _log_variance(path, drawn, factors), correction, settle):
+        if is_accepted(rng, model, _log_variance(path, drawn, factors), settle):
             accepted += 1
             for t in range(periods + 1):
                 volatility.paths[i, t] = path[t]

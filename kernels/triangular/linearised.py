@@ -1,12 +1,24 @@
 """Log variances through the mixture: ln e² is the log variance plus noise that is normal given a
 component. Draws from that model are proposals, which `is_accepted` corrects to the exact one."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.elementary import log
-from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.mixture import cumulative_densities, draw_components, log_correction
+from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
+from macrovol.kernels.mixture import MEANS, PRECISIONS, draw_components, log_correction
+
+
+class Linearised(NamedTuple):
+    """`observations` of the log variance with precisions `weights`, and where they came from."""
+
+    observations: Vector
+    weights: Vector
+    log_square: Vector
+    components: Indices
+    correction: float
 
 
 @kernel
@@ -19,28 +31,23 @@ def log_squares(residuals: Matrix) -> Matrix:
 
 
 @kernel
-def linearise(
-    rng: Generator, log_square: Vector, log_variance: Vector
-) -> tuple[Vector, Vector, float]:
-    """Observations of the log variance, their precisions, and the correction where it is now."""
-    noise, precisions = np.empty(log_square.size), np.empty(log_square.size)
+def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linearised:
+    noise, weights = np.empty(log_square.size), np.empty(log_square.size)
     for t in range(noise.size):
         noise[t] = log_square[t] - log_variance[t]
-    sums = cumulative_densities(noise)
-    correction, observations = log_correction(noise, sums), noise
-    draw_components(rng, sums, observations, precisions)
+    components = draw_components(rng, noise)
+    correction, observations = log_correction(noise, components), noise
     for t in range(noise.size):
-        observations[t] = log_square[t] - observations[t]
-    return observations, precisions, correction
+        k = at(components[t])
+        observations[t], weights[t] = log_square[t] - MEANS[k], PRECISIONS[k]
+    return Linearised(observations, weights, log_square, components, correction)
 
 
 @kernel
-def is_accepted(
-    rng: Generator, log_square: Vector, proposal: Vector, correction: float, settle: bool
-) -> bool:
+def is_accepted(rng: Generator, model: Linearised, proposal: Vector, settle: bool) -> bool:
     """`settle` accepts everything. It is not exact, and is for the first sweeps only."""
-    noise = np.empty(log_square.size)
+    noise = np.empty(proposal.size)
     for t in range(noise.size):
-        noise[t] = log_square[t] - proposal[t]
-    gain = log_correction(noise, cumulative_densities(noise)) - correction
+        noise[t] = model.log_square[t] - proposal[t]
+    gain = log_correction(noise, model.components) - model.correction
     return bool(np.log(rng.random()) < gain) or settle

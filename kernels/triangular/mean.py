@@ -4,9 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels import blas
-from macrovol.kernels.arrays import transposed
-from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.regression import draw_regressions
+from macrovol.kernels.jit import Matrix, at, kernel
+from macrovol.kernels.lanes import WIDTH
+from macrovol.kernels.triangular.factorization import (
+    factorize_four,
+    solve_lower_lane,
+    solve_upper_lane,
+)
 from macrovol.kernels.triangular.structures import Regression
 
 
@@ -35,37 +39,34 @@ def draw_coefficients(
     regressors = regression.regressors
     (count, periods), size = precisions.shape, len(regressors)
     structural = np.dot(triangle, residuals_of(regression, coefficients))
-    scaled, precision = np.empty((size, periods)), np.empty((size, size))
-    roots, scores, change = np.empty(periods), np.empty(periods), np.empty(size)
+    weights = np.empty((count, periods))
+    blas.multiply(weights, 0.0, 1.0, triangle * triangle, True, precisions, False)
+    factor, scores, change = np.empty((size, size, WIDTH)), np.empty(periods), np.empty(size)
     for j in range(count):
+        if j % WIDTH == 0:
+            factorize_four(regressors, weights, regression.prior_precision, j, size, factor)
         for t in range(periods):
-            roots[t], scores[t] = 0.0, 0.0
+            scores[t] = 0.0
         for i in range(j, count):
-            entry, weights, errors = triangle[i, j], precisions[i], structural[i]
+            entry = triangle[at(i), j]
             for t in range(periods):
-                roots[t] += entry * entry * weights[t]
-                scores[t] += entry * weights[t] * errors[t]
-        for t in range(periods):
-            roots[t] = np.sqrt(roots[t])
+                scores[t] += entry * precisions[at(i), t] * structural[at(i), t]
         for a in range(size):
-            row, regressor = scaled[a], regressors[a]
-            for t in range(periods):
-                row[t] = roots[t] * regressor[t]
-        blas.gram(precision, scaled, False)
-        for a in range(size):
-            prior = regression.prior_precision[j, a]
-            precision[a, a] += prior
-            change[a] = prior * (regression.prior_mean[j, a] - coefficients[j, a])
+            gap = regression.prior_mean[j, a] - coefficients[j, a]
+            change[a] = regression.prior_precision[j, a] * gap
         blas.apply(change, 1.0, 1.0, regressors, False, scores)
-        blas.draw_dense(rng, precision, change)
+        solve_lower_lane(factor, j % WIDTH, change)
+        for a in range(size):
+            change[a] += rng.standard_normal()
+        solve_upper_lane(factor, j % WIDTH, change)
 
         for a in range(size):
             coefficients[j, a] += change[a]
         blas.apply(scores, 0.0, 1.0, regressors, True, change)
         for i in range(j, count):
-            entry, errors = triangle[i, j], structural[i]
+            entry = triangle[at(i), j]
             for t in range(periods):
-                errors[t] -= entry * scores[t]
+                structural[at(i), t] -= entry * scores[t]
 
 
 @kernel
@@ -79,16 +80,14 @@ def draw_triangle(
     """Draw A in place: each residual is a regression on those before it (Cogley and Sargent,
     2005). Returns the structural residuals."""
     residuals = residuals_of(regression, coefficients)
-    count, periods = residuals.shape
-    weighted, sd = np.empty((periods, count)), np.zeros((count, count))
+    count = len(residuals)
+    ridge = np.full((count, count), 1.0 / regression.triangle_sd**2)
+    factor = np.empty((count, count, WIDTH))
     for i in range(count):
-        for t in range(periods):
-            weighted[t, i] = -precisions[i, t] * residuals[i, t]
+        if i % WIDTH == 0:
+            factorize_four(residuals, precisions, ridge, i, min(i + WIDTH, count), factor)
+        # The target is regressor i, so row i of the factor is already L⁻¹ times the linear term.
         for j in range(i):
-            sd[j, i] = regression.triangle_sd
-    zeros = np.zeros((count, count))
-    drawn = draw_regressions(rng, residuals, transposed(precisions), weighted, zeros, sd)
-    for i in range(count):
-        for j in range(i):
-            triangle[i, j] = drawn[j, i]
+            triangle[i, j] = rng.standard_normal() - factor[i, j, i % WIDTH]
+        solve_upper_lane(factor, i % WIDTH, triangle[i, :i])
     return np.dot(triangle, residuals)

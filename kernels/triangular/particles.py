@@ -10,6 +10,7 @@ from numpy.random import Generator
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import Equations
 from macrovol.kernels.jit import Indices, Matrix, Vector, kernel
+from macrovol.kernels.triangular.structures import FactorPrior
 
 
 @kernel
@@ -60,24 +61,23 @@ def _choose(rng: Generator, log_weights: Vector, chosen: Indices) -> None:
 @kernel
 def draw_particle_path(
     rng: Generator,
+    prior: FactorPrior,
     transition: Matrix,
     drift: Matrix,
-    variance: float,
-    initial_variance: float,
     equations: Equations,
     states: Matrix,
     particles: int,
 ) -> float:
     """Replace `states` in place. Returns the share of periods whose value changed."""
     (periods, size), last = drift.shape, particles - 1
-    lags = len(states) - periods
+    lags, variance = len(states) - periods, prior.variance
     values = np.empty((len(states), size, particles))
     parents = np.empty((periods, particles), np.int64)
     windows, log_weights = np.zeros((lags + 1, size, particles)), np.zeros(particles)
     for row in range(lags):
         for k in range(size):
             for p in range(particles):
-                drawn = np.sqrt(initial_variance) * rng.standard_normal()
+                drawn = np.sqrt(prior.initial_variance) * rng.standard_normal()
                 values[row, k, p] = drawn if p < last else states[row, k]
                 windows[row + 1, k, p] = values[row, k, p]
 

@@ -20,6 +20,7 @@ from macrovol.kernels.triangular.independent import draw_paths, draw_processes
 from macrovol.kernels.triangular.interweaving import interweave, shear
 from macrovol.kernels.triangular.linearised import log_squares
 from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle, residuals_of
+from macrovol.kernels.triangular.particles import draw_particle_path
 from macrovol.kernels.triangular.structures import (
     FactorPrior,
     Factors,
@@ -76,7 +77,7 @@ def sweep_bvar_sv(
     else:
         factors, loadings, none = np.empty((0, periods)), np.empty((count, 0)), np.empty(0)
         paths = draw_paths(
-            rng, prior, volatility, log_square, factors, loadings, none, none, np.False_, settle
+            rng, prior, volatility, log_square, factors, loadings, none, none, False, settle
         )
         draw_processes(rng, prior, volatility)
         sheared = 0.0
@@ -91,38 +92,19 @@ def _common(factors: Factors, periods: int) -> tuple[Matrix, Matrix]:
 
 
 @kernel
-def begin_gfsv(
+def draw_factor_path(
     rng: Generator,
-    regression: Regression,
     prior: FactorPrior,
-    coefficients: Matrix,
-    triangle: Matrix,
-    volatility: Volatility,
-    factors: Factors,
-) -> tuple[Equations, Matrix, Matrix]:
-    """The steps before the factors'. Returns what either sampler of the factors conditions on."""
-    place_factors(regression, prior, factors.states)
-    precisions = _precisions(volatility.paths, _common(factors, regression.targets.shape[1])[1])
-    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
-    draw_dynamics(rng, regression, prior, factors)
-    transition, drift = transition_of(regression, factors)
-    return (
-        equations_of(regression, prior, factors, volatility, coefficients, triangle, structural),
-        transition,
-        drift,
-    )
-
-
-@kernel
-def draw_factor_blocks(
-    rng: Generator,
     transition: Matrix,
     drift: Matrix,
-    prior: FactorPrior,
     equations: Equations,
     states: Matrix,
+    particles: int,
     settle: bool,
 ) -> float:
+    """By particle Gibbs, or with no `particles` by block Metropolis."""
+    if particles:
+        return draw_particle_path(rng, prior, transition, drift, equations, states, particles)
     precision = np.zeros((len(transition), len(transition)))
     for k in range(len(precision)):
         precision[k, k] = 1.0 / prior.variance
@@ -131,39 +113,52 @@ def draw_factor_blocks(
 
 
 @kernel
-def end_gfsv(
+def sweep_gfsv(
     rng: Generator,
     regression: Regression,
+    volatility_prior: VolatilityPrior,
     prior: FactorPrior,
     coefficients: Matrix,
     triangle: Matrix,
     volatility: Volatility,
     factors: Factors,
-    volatility_prior: VolatilityPrior,
-    effects: Matrix,
-    drift: Matrix,
     constant: bool,
+    particles: int,
     settle: bool,
-) -> tuple[float, float]:
-    """The steps after the factors'. `constant` is whether idiosyncratic volatility is."""
+) -> tuple[float, float, float]:
+    """`constant` is whether idiosyncratic volatility is."""
     count, periods = regression.targets.shape
+    place_factors(regression, prior, factors.states)
+    precisions = _precisions(volatility.paths, _common(factors, periods)[1])
+    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
+
+    draw_dynamics(rng, regression, prior, factors)
+    transition, drift = transition_of(regression, factors)
+    equations = equations_of(
+        regression, prior, factors, volatility, coefficients, triangle, structural
+    )
+    moved = draw_factor_path(
+        rng, prior, transition, drift, equations, factors.states, particles, settle
+    )
     require_finite(factors.states, "factors", "component")
     place_factors(regression, prior, factors.states)
     structural = np.dot(triangle, residuals_of(regression, coefficients))
     precisions = _precisions(volatility.paths, _common(factors, periods)[1])
     shift_levels(
-        rng, prior, volatility_prior, factors, volatility, effects, drift, precisions, structural
-    )
+        rng, prior, volatility_prior, factors, volatility, equations.effects, drift, precisions,
+        structural,
+    )  # fmt: skip
+
     log_square, (sample, _) = log_squares(structural), _common(factors, periods)
     paths = draw_paths(
         rng, volatility_prior, volatility, log_square, sample, factors.loadings,
         prior.loading_mean, prior.loading_sd, constant, settle,
     )  # fmt: skip
     if constant:
-        return paths, 0.0
+        return moved, paths, 0.0
     draw_processes(rng, volatility_prior, volatility)
     common = _common(factors, periods)[1]
     for i in range(count):
         for t in range(periods):
             log_square[i, t] -= common[i, t]
-    return paths, interweave(rng, volatility_prior, volatility, log_square, 1)
+    return moved, paths, interweave(rng, volatility_prior, volatility, log_square, 1)

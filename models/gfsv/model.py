@@ -7,10 +7,9 @@ import xarray as xr
 from numpy.random import Generator
 
 from macrovol.kernels.propagation import propagate
-from macrovol.kernels.triangular import sweeps
 from macrovol.kernels.triangular.factors import place_factors
-from macrovol.kernels.triangular.particles import draw_particle_path
 from macrovol.kernels.triangular.structures import FactorPrior, Factors, VolatilityPrior
+from macrovol.kernels.triangular.sweeps import sweep_gfsv
 from macrovol.models.bvar_sv.system import system_of
 from macrovol.models.bvar_sv.triangular import TriangularVar, volatility_of
 from macrovol.models.gfsv.outputs import declare_outputs
@@ -58,8 +57,8 @@ class Gfsv(TriangularVar):
             "idiosyncratic",
             *["interweaving"] * (not self.constant),
         ]
-        if settings.factor_sampler == "particles":
-            self.sweep_seconds += 1e-8 * self.regression.targets.size * settings.particles
+        self.particles = settings.particles if settings.factor_sampler == "particles" else 0
+        self.sweep_seconds += 1e-8 * self.regression.targets.size * (6 + 2 * self.particles)
 
     def _with_factors(self, state: State, factors: Factors) -> State:
         if self.constant:  # as a random walk with no steps, which the level shift leaves so
@@ -102,21 +101,18 @@ class Gfsv(TriangularVar):
         return state
 
     def sweep(self, rng: Generator, state: State, settle: bool) -> tuple[float, ...]:
-        prior, factors = self.factor_prior, Factors(*(state[name] for name in Factors._fields))
-        mean = state["coefficients"], state["triangle"]
-        everything = (self.regression, prior, *mean, volatility_of(state), factors)
-        equations, transition, drift = sweeps.begin_gfsv(rng, *everything)
-        if self.settings.factor_sampler == "blocks":
-            moved = sweeps.draw_factor_blocks(
-                rng, transition, drift, prior, equations, factors.states, settle
-            )
-        else:
-            moved = draw_particle_path(
-                rng, transition, drift, prior.variance, prior.initial_variance, equations,
-                factors.states, self.settings.particles,
-            )  # fmt: skip
-        return moved, *sweeps.end_gfsv(
-            rng, *everything, self.prior, equations.effects, drift, self.constant, settle
+        return sweep_gfsv(
+            rng,
+            self.regression,
+            self.prior,
+            self.factor_prior,
+            state["coefficients"],
+            state["triangle"],
+            volatility_of(state),
+            Factors(*(state[name] for name in Factors._fields)),
+            self.constant,
+            self.particles,
+            settle,
         )
 
     def record(self, state: State) -> Mapping[str, Array]:

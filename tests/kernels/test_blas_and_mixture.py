@@ -34,16 +34,38 @@ def test_a_dense_draw_is_the_mean_plus_whitened_noise():
     np.testing.assert_allclose(x, expected)
 
 
-def test_the_mixture_is_close_and_its_correction_exact():
-    z = np.linspace(-12, 2.5, 50)
-    sums = mixture.cumulative_densities(z)
-    parts = mixture.WEIGHTS * stats.norm.pdf(z[:, None], mixture.MEANS, np.sqrt(mixture.VARIANCES))
-    exact = stats.chi2.pdf(np.exp(z), 1) * np.exp(z)
-    np.testing.assert_allclose(parts.sum(axis=1), exact, atol=5e-4)
-    assert mixture.log_correction(z, sums) == pytest.approx(np.log(exact / parts.sum(axis=1)).sum())
+def parts(z):
+    return mixture.WEIGHTS * stats.norm.pdf(z[:, None], mixture.MEANS, np.sqrt(mixture.VARIANCES))
 
-    means, precisions = np.empty((2, 20_000))
-    sums = mixture.cumulative_densities(np.full(20_000, z[35]))
-    mixture.draw_components(np.random.default_rng(0), sums, means, precisions)
-    shares = (means[:, None] == mixture.MEANS).mean(axis=0)
-    np.testing.assert_allclose(shares, parts[35] / parts[35].sum(), atol=0.012)
+
+def test_the_mixture_is_close_and_components_follow_it():
+    z = np.linspace(-12, 2.5, 50)
+    exact = stats.chi2.pdf(np.exp(z), 1) * np.exp(z)
+    np.testing.assert_allclose(parts(z).sum(axis=1), exact, atol=5e-4)
+    drawn = mixture.draw_components(np.random.default_rng(0), np.full(20_000, z[35]))
+    shares = np.bincount(drawn, minlength=10) / len(drawn)
+    np.testing.assert_allclose(shares, parts(z)[35] / parts(z)[35].sum(), atol=0.012)
+
+
+def test_the_correction_makes_an_outlier_exact():
+    """A residual of 12 s.d. against a tight prior is where the mixture alone is far off."""
+    rng, log_square, prior_precision = np.random.default_rng(0), np.log(144.0), 30.0
+    grid = np.linspace(-3, 5, 4001)
+    target = np.exp(-0.5 * (prior_precision * grid**2 + grid + np.exp(log_square - grid)))
+
+    def mean(corrected):
+        h, total = 1.0, 0.0
+        for _ in range(20_000):
+            z = np.array([log_square - h])
+            s = mixture.draw_components(rng, z)
+            weight = mixture.PRECISIONS[s[0]]
+            precision = prior_precision + weight
+            center = weight * (log_square - mixture.MEANS[s[0]]) / precision
+            new = rng.normal(center, precision**-0.5)
+            gain = mixture.log_correction(z + h - new, s) - mixture.log_correction(z, s)
+            h = new if np.log(rng.random()) < gain or not corrected else h
+            total += h
+        return total / 20_000
+
+    exact = grid @ target / target.sum()
+    assert abs(mean(True) - exact) < 0.03 < abs(mean(False) - exact) / 5

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrovol.kernels.triangular import interweaving, mean, sweeps
+from macrovol.kernels.triangular import interweaving, mean, particles, sweeps
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.bvar_sv import model as bvar_sv
 from macrovol.models.bvar_sv.settings import BvarSvSettings
@@ -133,13 +133,13 @@ def shear_without_its_prior(patch):
 
 
 def particles_that_forget_the_mean(patch):
-    right = gfsv.draw_particle_path
-
     def wrong(*arguments):
-        *before, equations, states, particles = arguments
-        return right(*before, equations._replace(effects=0 * equations.effects), states, particles)
+        *before, equations, states, count = arguments
+        blind = equations._replace(effects=0 * equations.effects)
+        return particles.draw_particle_path(*before, blind, states, count)
 
-    patch.setattr(gfsv, "draw_particle_path", wrong)
+    patch.setattr(sweeps, "draw_particle_path", wrong)
+    patch.setattr(sweeps, "draw_factor_path", sweeps.draw_factor_path.py_func)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +155,6 @@ def test_a_wrong_step_fails(model, mistake, monkeypatch):
     model, rng = model(), np.random.default_rng(0)
     model.advance(rng, model.start(rng), True)  # compile the true steps before any is replaced
     monkeypatch.setattr(bvar_sv, "sweep_bvar_sv", sweeps.sweep_bvar_sv.py_func)
-    monkeypatch.setattr(sweeps, "begin_gfsv", sweeps.begin_gfsv.py_func)
+    monkeypatch.setattr(gfsv, "sweep_gfsv", sweeps.sweep_gfsv.py_func)
     mistake(monkeypatch)
     assert not geweke(model, statistics, 600).passed
