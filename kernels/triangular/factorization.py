@@ -48,7 +48,7 @@ def _cholesky(size: int, factor: Matrix) -> None:
     """Column by column, with four rows' sums in flight."""
     last, stride = size - 1, factor.shape[1]
     for b in range(size):
-        pivot = b * stride
+        pivot, inverse = b * stride, repeat(1.0)
         for a in range(b, size, 4):
             rows = a * stride, (a + 1) * stride, (a + 2) * stride, (a + 3) * stride
             end = last * stride
@@ -60,13 +60,15 @@ def _cholesky(size: int, factor: Matrix) -> None:
                 second = fused(x, load(factor, rows[1] + c), second)
                 third = fused(x, load(factor, rows[2] + c), third)
                 fourth = fused(x, load(factor, rows[3] + c), fourth)
-            sums = first, second, third, fourth
-            for row in range(min(4, size - a)):
-                rest = load(factor, rows[row] + b) - sums[row]
-                if a + row == b:
-                    store(factor, pivot + b, repeat(1.0) / sqrt(rest))
-                else:
-                    store(factor, rows[row] + b, rest * load(factor, pivot + b))
+            first, second = load(factor, rows[0] + b) - first, load(factor, rows[1] + b) - second
+            third, fourth = load(factor, rows[2] + b) - third, load(factor, rows[3] + b) - fourth
+            if a == b:
+                inverse = repeat(1.0) / sqrt(first)
+            store(factor, rows[3] + b, fourth * inverse)
+            store(factor, rows[2] + b, third * inverse)
+            store(factor, rows[1] + b, second * inverse)
+            store(factor, rows[0] + b, first * inverse)
+        store(factor, pivot + b, inverse)
 
 
 @kernel

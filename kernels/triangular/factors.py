@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels import blas
+from macrovol.kernels.arrays import transposed
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import Equations
 from macrovol.kernels.jit import Matrix, kernel
@@ -56,6 +57,21 @@ def equations_of(
             for t in range(periods):
                 loadings[i, k, t] = factors.loadings[i, k]
     return Equations(targets, precisions, effects, loadings)
+
+
+@kernel
+def residuals_given(equations: Equations, states: Matrix) -> Matrix:
+    """The structural residuals at these values of the factors."""
+    residuals, paths = equations.targets.copy(), transposed(states)
+    count, reach, size = equations.effects.shape
+    for k in range(size):
+        for lag in range(reach):
+            path = paths[k, reach - 1 - lag :]
+            for i in range(count):
+                effect = equations.effects[i, lag, k]
+                for t in range(residuals.shape[1]):
+                    residuals[i, t] -= effect * path[t]
+    return residuals
 
 
 @kernel

@@ -1,90 +1,97 @@
-"""Log variances that are independent across series, each beside its loadings on K factors:
-ln λᵢₜ = βᵢ′xₜ + hᵢₜ. `factors` x is (K, T), and K may be 0."""
+"""Log variances that are independent across series, each beside its loadings on K ≤ 2 factors:
+ln λᵢₜ = βᵢ′xₜ + hᵢₜ.
+
+A series' unknowns θ are β₁, β₂ and a level: γ₀, or h itself where that is constant. With the
+observation they fill the four lanes of a row of `design` (T + 1, 4), whose first row is for h₀.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.banded import draw_banded
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
+from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
 from macrovol.kernels.triangular.linearised import is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
+
+LEVEL, OBSERVED = 2, 3
+
+
+@kernel
+def _add_products(sums: Matrix, rows: Matrix, weights: Vector, sign: float) -> None:
+    """Add sign · Σₜ wₜ rₜ rₜ′ to the first three rows of `sums` (4, 4)."""
+    first = second = third = repeat(0.0)
+    for t in range(len(rows)):
+        weighted = repeat(weights[t]) * load(rows, t)
+        first = fused(repeat(rows[t, 0]), weighted, first)
+        second = fused(repeat(rows[t, 1]), weighted, second)
+        third = fused(repeat(rows[t, 2]), weighted, third)
+    for a, total in enumerate((first, second, third)):
+        store(sums, a, fused(repeat(sign), total, load(sums, a)))
+
+
+@kernel
+def _draw_unknowns(rng: Generator, sums: Matrix, mean: Vector, sd: Vector) -> Vector:
+    """The first columns of `sums` are the data's precision, and its last the linear term."""
+    band, linear = np.zeros((mean.size, mean.size)), np.empty(mean.size)
+    for a in range(mean.size):
+        for b in range(a + 1):
+            band[a, a - b] = sums[a, b]
+        band[a, 0] += 1.0 / sd[a] ** 2
+        linear[a] = sums[a, OBSERVED] + mean[a] / sd[a] ** 2
+    return draw_banded(rng, band, linear)
+
+
+@kernel
+def _draw_with_path(
+    rng: Generator,
+    design: Matrix,
+    weights: Vector,
+    sums: Matrix,
+    mean: Vector,
+    sd: Vector,
+    slope: float,
+    shock: float,
+    path: Vector,
+) -> Vector:
+    """θ with the path integrated out, and then `path`. Both set the level of the variance, so
+    given the path θ would hardly move. `shock` is the precision of the path's shocks.
+
+    The path's precision is tridiagonal. One forward pass eliminates it from the `links`: the
+    columns that tie θ to the path, and the path's own linear term.
+    """
+    periods, tie = len(design) - 1, slope * shock
+    links, variances, unit = np.empty(design.shape), np.empty(periods + 1), np.zeros(WIDTH)
+    unit[LEVEL] = 1.0
+    link, carried = repeat(0.0), 0.0
+    for t in range(periods + 1):
+        past, future = 1.0 * (t > 0), 1.0 * (t < periods)
+        own = repeat(weights[t]) * load(design, t)
+        own = fused(repeat(future * tie - past * shock), load(unit, 0), own)
+        link = fused(repeat(carried), link, own)
+        store(links, t, link)
+        variance = 1.0 / (weights[t] + past * shock + future * slope * tie - carried * tie)
+        variances[t], carried = variance, tie * variance
+    sums[LEVEL, LEVEL] += periods * shock
+    _add_products(sums, links, variances, -1.0)
+
+    drawn, later = _draw_unknowns(rng, sums, mean, sd), 0.0
+    for step in range(periods + 1):
+        t = at(periods - step)
+        pull = links[t, OBSERVED] - links[t, 0] * drawn[0] - links[t, 1] * drawn[1]
+        pull += tie * later - links[t, LEVEL] * drawn[LEVEL]
+        later = path[t] = variances[t] * pull + np.sqrt(variances[t]) * rng.standard_normal()
+    return drawn
 
 
 @kernel
 def _log_variance(path: Vector, loadings: Vector, factors: Matrix) -> Vector:
     total = path[1:].copy()
     for k in range(len(factors)):
-        loading, factor = loadings[k], factors[k]
+        loading = loadings[k]
         for t in range(total.size):
-            total[t] += loading * factor[t]
+            total[t] += loading * factors[k, t]
     return total
-
-
-@kernel
-def _regress(
-    design: Matrix, observations: Vector, weights: Vector, mean: Vector, sd: Vector
-) -> tuple[Matrix, Vector]:
-    """The precision, as a dense band, and the linear term of a weighted regression."""
-    size = len(design)
-    band, linear = np.zeros((size, size)), np.empty(size)
-    for a in range(size):
-        for b in range(a + 1):
-            product, pull = 0.0, mean[a] / sd[a] ** 2
-            for t in range(weights.size):
-                product += weights[t] * design[a, t] * design[b, t]
-                pull += weights[t] * design[a, t] * observations[t]
-            band[a, a - b], linear[a] = product, pull
-        band[a, 0] += 1.0 / sd[a] ** 2
-    return band, linear
-
-
-@kernel
-def _draw_path(
-    rng: Generator,
-    prior: VolatilityPrior,
-    volatility: Volatility,
-    i: int,
-    design: Matrix,
-    observations: Vector,
-    weights: Vector,
-    mean: Vector,
-    sd: Vector,
-) -> tuple[Vector, Vector]:
-    """θ = (βᵢ, γ₀ᵢ) with the path integrated out, and then the path. Both set the level of the
-    variance, so given the path they would hardly move.
-
-    The path's precision is tridiagonal. One forward pass eliminates it from the columns that tie
-    θ to the path and from the path's linear term, which are the `links`.
-    """
-    size, periods = design.shape
-    shock, slope = volatility.precision[i, i], volatility.persistence[i]
-    precision, linear = _regress(design, observations, weights, mean, sd)
-    precision[size - 1, 0] += periods * shock
-    links, variances = np.zeros((periods + 1, size + 1)), np.empty(periods + 1)
-    last, tie, carried = at(size), slope * shock, 0.0
-    for t in range(periods + 1):
-        weight = weights[at(t - 1)] if t else 1.0 / prior.initial_sd**2
-        past, future = 1.0 * (t > 0), 1.0 * (t < periods)
-        variance = 1.0 / (weight + past * shock + future * slope * tie - carried * tie)
-        links[t, at(size - 1)] = future * tie - past * shock
-        links[t, last] = weight * (observations[at(t - 1)] if t else prior.initial_mean[i])
-        for a in range(size + 1 if t else 0):
-            own = weight * design[a, at(t - 1)] if a < size - 1 else links[t, a]
-            links[t, a] = own + carried * links[at(t - 1), a]
-        for a in range(size):
-            linear[a] -= variance * links[t, a] * links[t, last]
-            for b in range(a + 1):
-                precision[a, at(a - b)] -= variance * links[t, a] * links[t, b]
-        variances[t], carried = variance, tie * variance
-
-    drawn, path, later = draw_banded(rng, precision, linear), np.empty(periods + 1), 0.0
-    for t in range(periods, -1, -1):
-        pull, variance = links[at(t), last], variances[at(t)]
-        for a in range(size):
-            pull -= links[at(t), a] * drawn[a]
-        later = variance * (pull + tie * later) + np.sqrt(variance) * rng.standard_normal()
-        path[at(t)] = later
-    return drawn, path
 
 
 @kernel
@@ -100,59 +107,63 @@ def draw_paths(
     constant: bool,
     settle: bool,
 ) -> float:
-    """Draw each series' h, γ₀ and β together, in place. Returns the share accepted.
-
-    A `constant` h stays at h₀, which then takes the place of γ₀.
-    """
+    """Draw each series' h and θ together. `factors` is (K, T). Returns the share accepted."""
     (count, periods), size = log_square.shape, len(factors)
-    design, mean, sd = np.zeros((size + 1, periods)), np.empty(size + 1), np.empty(size + 1)
+    design, mean, sd = np.zeros((periods + 1, WIDTH)), np.zeros(3), np.ones(3)
     for t in range(periods):
-        design[size, t] = constant
+        design[t + 1, LEVEL] = constant
         for k in range(size):
-            design[k, t] = factors[k, t]
+            design[t + 1, k] = factors[k, t]
     for k in range(size):
         mean[k], sd[k] = loading_mean[k], loading_sd[k]
-    sd[size] = prior.initial_sd if constant else prior.intercept_sd
+    sd[LEVEL] = prior.initial_sd if constant else prior.intercept_sd
+    weights, path = np.full(periods + 1, 1.0 / prior.initial_sd**2), np.empty(periods + 1)
 
+    paths, intercepts, slopes, precision = volatility
     accepted = 0
     for i in range(count):
-        mean[size] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
-        now = _log_variance(volatility.paths[i], loadings[i], factors)
-        model = linearise(rng, log_square[i], now)
-        observations, weights = model.observations, model.weights
+        model = linearise(rng, log_square[i], _log_variance(paths[i], loadings[i], factors))
+        design[0, OBSERVED] = prior.initial_mean[i]
+        for t in range(periods):
+            design[t + 1, OBSERVED], weights[t + 1] = model.observations[t], model.weights[t]
+        sums = np.zeros((WIDTH, WIDTH))
+        _add_products(sums, design, weights, 1.0)
+        mean[LEVEL] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
         if constant:
-            band, linear = _regress(design, observations, weights, mean, sd)
-            drawn = draw_banded(rng, band, linear)
-            path = np.full(periods + 1, drawn[size])
+            drawn = _draw_unknowns(rng, sums, mean, sd)
+            path.fill(drawn[LEVEL])
         else:
-            drawn, path = _draw_path(
-                rng, prior, volatility, i, design, observations, weights, mean, sd
+            drawn = _draw_with_path(
+                rng, design, weights, sums, mean, sd, slopes[i], precision[i, i], path
             )
         if is_accepted(rng, model, _log_variance(path, drawn, factors), settle):
             accepted += 1
             for t in range(periods + 1):
-                volatility.paths[i, t] = path[t]
+                paths[i, t] = path[t]
             for k in range(size):
                 loadings[i, k] = drawn[k]
             if not constant:
-                volatility.intercepts[i] = drawn[size]
+                intercepts[i] = drawn[LEVEL]
     return accepted / count
 
 
 @kernel
 def draw_processes(rng: Generator, prior: VolatilityPrior, volatility: Volatility) -> None:
     """Draw each series' (γ₀, γ₁), and then its variance, given its path."""
-    count, periods = len(volatility.paths), volatility.paths.shape[1] - 1
-    design, weights = np.ones((2, periods)), np.empty(periods)
+    paths, intercepts, slopes, precision = volatility
+    periods, sums = paths.shape[1] - 1, np.empty((2, WIDTH))
     mean, sd = np.full(2, prior.persistence_mean), np.full(2, prior.persistence_sd)
-    for i in range(count):
-        path = volatility.paths[i]
+    for i in range(len(paths)):
         mean[0], sd[0] = prior.intercept_mean[i], prior.intercept_sd
+        past, square, now, crossed, shock = 0.0, 0.0, 0.0, 0.0, precision[i, i]
         for t in range(periods):
-            design[1, t], weights[t] = path[t], volatility.precision[i, i]
-        band, linear = _regress(design, path[1:], weights, mean, sd)
-        drawn, scale = draw_banded(rng, band, linear), prior.scale
+            before, after = paths[i, t], paths[i, t + 1]
+            past, square = past + before, square + before * before
+            now, crossed = now + after, crossed + before * after
+        sums[0, 0], sums[1, 0], sums[1, 1] = shock * periods, shock * past, shock * square
+        sums[0, OBSERVED], sums[1, OBSERVED] = shock * now, shock * crossed
+        (intercept, slope), scale = _draw_unknowns(rng, sums, mean, sd), prior.scale
         for t in range(periods):
-            scale += (path[t + 1] - drawn[0] - drawn[1] * path[t]) ** 2
-        volatility.intercepts[i], volatility.persistence[i] = drawn[0], drawn[1]
-        volatility.precision[i, i] = 2 * rng.standard_gamma((prior.freedom + periods) / 2) / scale
+            scale += (paths[i, t + 1] - intercept - slope * paths[i, t]) ** 2
+        intercepts[i], slopes[i] = intercept, slope
+        precision[i, i] = 2 * rng.standard_gamma((prior.freedom + periods) / 2) / scale

@@ -2,7 +2,7 @@
 
 Given the paths, T smooth-looking steps pin Φ and γ₁ down far more tightly than the data do. Here
 the paths follow the parameters instead, and only the exact likelihood resists. `log_square` (n, T)
-is ln e² less any part of the log variance that is not h.
+is ln e².
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
 # Random-walk steps are log-uniform between these bounds, which spares tuning them.
 SCALE_STEPS, PERSISTENCE_STEPS = (0.08, 0.6), (0.01, 0.3)
+ATTEMPTS = 4  # for each series, of the two kinds in turn
 
 
 @kernel
@@ -46,7 +47,7 @@ def _step(rng: Generator, bounds: tuple[float, float]) -> float:
 
 @kernel
 def interweave(
-    rng: Generator, prior: VolatilityPrior, volatility: Volatility, log_square: Matrix, tries: int
+    rng: Generator, prior: VolatilityPrior, volatility: Volatility, log_square: Matrix
 ) -> float:
     """For each series, scale its shocks and move its persistence. Returns the share accepted."""
     paths, intercepts, slopes, precision = volatility
@@ -57,7 +58,7 @@ def interweave(
         path, own = paths[i], shocks[i]
         level = log_square[i].mean() + 1.27  # γ₀ follows γ₁ so that the path stays near this
         here, scale = _log_likelihood(log_square[i], path, scores), 1.0
-        for attempt in range(2 * tries):
+        for attempt in range(ATTEMPTS):
             growth = _step(rng, SCALE_STEPS) if attempt % 2 == 0 else 0.0
             change = _step(rng, PERSISTENCE_STEPS) if attempt % 2 else 0.0
             factor, slope = exp(growth), slopes[i] + change
@@ -84,7 +85,7 @@ def interweave(
                 for j in range(count):
                     precision[i, j] /= factor
                     precision[j, i] /= factor
-    return accepted / (2 * tries * count)
+    return accepted / (ATTEMPTS * count)
 
 
 @kernel

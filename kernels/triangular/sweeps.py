@@ -13,13 +13,14 @@ from macrovol.kernels.triangular.factors import (
     draw_dynamics,
     equations_of,
     place_factors,
+    residuals_given,
     shift_levels,
     transition_of,
 )
 from macrovol.kernels.triangular.independent import draw_paths, draw_processes
 from macrovol.kernels.triangular.interweaving import interweave, shear
 from macrovol.kernels.triangular.linearised import log_squares
-from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle, residuals_of
+from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle
 from macrovol.kernels.triangular.particles import draw_particle_path
 from macrovol.kernels.triangular.structures import (
     FactorPrior,
@@ -29,7 +30,7 @@ from macrovol.kernels.triangular.structures import (
     VolatilityPrior,
 )
 
-BLOCKS = (10, 10)
+BLOCK = 16
 
 
 @kernel
@@ -81,7 +82,7 @@ def sweep_bvar_sv(
         )
         draw_processes(rng, prior, volatility)
         sheared = 0.0
-    return paths, interweave(rng, prior, volatility, log_square, 2), sheared
+    return paths, interweave(rng, prior, volatility, log_square), sheared
 
 
 @kernel
@@ -109,7 +110,7 @@ def draw_factor_path(
     for k in range(len(precision)):
         precision[k, k] = 1.0 / prior.variance
     band, linear = path_prior(transition, precision, drift, prior.initial_variance)
-    return draw_factors(rng, band, linear, equations, states, np.array(BLOCKS), settle)
+    return draw_factors(rng, band, linear, equations, states, np.full(1, BLOCK), settle)
 
 
 @kernel
@@ -125,9 +126,9 @@ def sweep_gfsv(
     constant: bool,
     particles: int,
     settle: bool,
-) -> tuple[float, float, float]:
+) -> tuple[float, float]:
     """`constant` is whether idiosyncratic volatility is."""
-    count, periods = regression.targets.shape
+    periods = regression.targets.shape[1]
     place_factors(regression, prior, factors.states)
     precisions = _precisions(volatility.paths, _common(factors, periods)[1])
     structural = draw_mean(rng, regression, precisions, coefficients, triangle)
@@ -141,8 +142,7 @@ def sweep_gfsv(
         rng, prior, transition, drift, equations, factors.states, particles, settle
     )
     require_finite(factors.states, "factors", "component")
-    place_factors(regression, prior, factors.states)
-    structural = np.dot(triangle, residuals_of(regression, coefficients))
+    structural = residuals_given(equations, factors.states)
     precisions = _precisions(volatility.paths, _common(factors, periods)[1])
     shift_levels(
         rng, prior, volatility_prior, factors, volatility, equations.effects, drift, precisions,
@@ -154,11 +154,6 @@ def sweep_gfsv(
         rng, volatility_prior, volatility, log_square, sample, factors.loadings,
         prior.loading_mean, prior.loading_sd, constant, settle,
     )  # fmt: skip
-    if constant:
-        return moved, paths, 0.0
-    draw_processes(rng, volatility_prior, volatility)
-    common = _common(factors, periods)[1]
-    for i in range(count):
-        for t in range(periods):
-            log_square[i, t] -= common[i, t]
-    return moved, paths, interweave(rng, volatility_prior, volatility, log_square, 1)
+    if not constant:
+        draw_processes(rng, volatility_prior, volatility)
+    return moved, paths

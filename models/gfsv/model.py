@@ -38,7 +38,7 @@ class Gfsv(TriangularVar):
         )
         feedback = [settings.feedback_sd] * (len(self.variances) if settings.feedback_sd else 0)
         self.factor_prior = FactorPrior(
-            dynamics_mean=0.9 * np.eye(lags + len(feedback))[0],
+            dynamics_mean=settings.persistence * np.eye(lags + len(feedback))[0],
             dynamics_sd=np.array([settings.persistence_sd] * lags + feedback),
             loading_mean=np.array([1.0, 0.5][:size]),
             loading_sd=np.array([0.5, 1.0][:size]),
@@ -52,11 +52,7 @@ class Gfsv(TriangularVar):
             "lag": np.arange(lags + 1),
             "own_lag": np.arange(1, lags + 1),
         }
-        self.metropolis_steps = [
-            "factors",
-            "idiosyncratic",
-            *["interweaving"] * (not self.constant),
-        ]
+        self.metropolis_steps = ["factors", "idiosyncratic"]
         self.particles = settings.particles if settings.factor_sampler == "particles" else 0
         self.sweep_seconds += 1e-8 * self.regression.targets.size * (6 + 2 * self.particles)
 

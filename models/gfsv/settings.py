@@ -30,6 +30,7 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
     effect_sd: float = Field(
         0.5, gt=0, description="θ₃, the prior s.d. of a factor's effect on a mean, in residual s.d."
     )
+    persistence: float = Field(0.9, description="The prior mean of a factor's own first lag.")
     persistence_sd: float = Field(0.2, gt=0, description="The prior s.d. of AR coefficients.")
     feedback_sd: float = Field(
         0.4, ge=0, description="The prior s.d. of a series' effect on a factor. 0 rules it out."

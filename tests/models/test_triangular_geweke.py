@@ -10,9 +10,16 @@ from macrovol.models.gfsv.settings import GfsvSettings
 from support.geweke import geweke
 from support.runs import panel
 
-# The default priors let simulated variances pass 1e30 within a short sample. These keep them in
+# The default priors give explosive log variances in some draws, which overflow. These keep them in
 # range, and are loose enough elsewhere for the data to matter.
-TAME = {"tightness": 0.2, "triangle_variance": 1.0, "volatility_intercept_variance": 0.1}
+TAME = {
+    "tightness": 0.2,
+    "triangle_variance": 1.0,
+    "volatility_variance": 0.3,
+    "volatility_intercept_variance": 0.1,
+    "persistence": 0.4,
+    "persistence_sd": 0.1,
+}
 PERIODS = [0, 1, 7, -1]
 
 
@@ -22,16 +29,12 @@ def data():
 
 
 def build_bvar_sv(**settings):
-    tame = {"persistence": 0.5, "persistence_sd": 0.15, "volatility_variance": 0.3}
-    return BvarSvSettings(**TAME | tame | settings).build(data())
+    return BvarSvSettings(**TAME | settings).build(data())
 
 
 def build_gfsv(**settings):
-    tame = {"factor_variance": 0.1, "volatility_variance": 0.3, "feedback_sd": 0.02}
-    model = GfsvSettings(**TAME | tame | {"effect_sd": 0.3} | settings).build(data())
-    prior = model.factor_prior
-    model.factor_prior = prior._replace(dynamics_mean=prior.dynamics_mean / 3)
-    return model
+    tame = {"factor_variance": 0.1, "feedback_sd": 0.01, "effect_sd": 0.3}
+    return GfsvSettings(**TAME | tame | settings).build(data())
 
 
 def statistics(model, state, y):
@@ -52,7 +55,7 @@ def statistics(model, state, y):
         "partial_correlations": state["precision"] / np.outer(spread, spread),
         "paths": paths[:, PERIODS],
         "level": paths.mean(axis=1),
-        "shocks": np.log((whitened**2).mean(axis=1) + 1e-3).round(9),
+        "shocks": np.log((whitened**2).mean(axis=1) + 1e-3),
         "errors": np.log((errors**2).mean(axis=1)),
         "crossed": (errors @ errors.T)[np.tril_indices(3, -1)] / 4,
     }
@@ -157,4 +160,4 @@ def test_a_wrong_step_fails(model, mistake, monkeypatch):
     monkeypatch.setattr(bvar_sv, "sweep_bvar_sv", sweeps.sweep_bvar_sv.py_func)
     monkeypatch.setattr(gfsv, "sweep_gfsv", sweeps.sweep_gfsv.py_func)
     mistake(monkeypatch)
-    assert not geweke(model, statistics, 600).passed
+    assert not geweke(model, statistics).passed
