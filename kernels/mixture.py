@@ -27,13 +27,13 @@ WEIGHTS, MEANS, VARIANCES = np.array(
         [0.00115, -14.65, 7.33342],
     ]
 ).T.copy()
-PRECISIONS, COMPONENTS = 1 / VARIANCES, len(WEIGHTS)
+PRECISIONS = 1 / VARIANCES
 
 LOWEST, HIGHEST, ROWS_PER_UNIT = -24, 4, 32
 _grid = np.arange(LOWEST * ROWS_PER_UNIT, HIGHEST * ROWS_PER_UNIT + 2)[:, None] / ROWS_PER_UNIT
 _densities = WEIGHTS * np.sqrt(PRECISIONS) * np.exp(-0.5 * PRECISIONS * (_grid - MEANS) ** 2)
 SHARES = np.maximum(_densities / _densities.sum(axis=1, keepdims=True), 1e-30)
-CUMULATIVE = SHARES.cumsum(axis=1)
+CUMULATIVE = np.pad(SHARES.cumsum(axis=1)[:, :-1], [(0, 0), (0, 3)], constant_values=2.0)
 
 
 @inlined
@@ -46,12 +46,14 @@ def _locate(z: float) -> tuple[np.uint64, float]:
 @kernel
 def draw_components(rng: Generator, z: Vector) -> Indices:
     """A component for each z. Its moments are in `MEANS` and `PRECISIONS`."""
-    components = np.empty(z.size, np.int64)
+    components, targets = np.empty(z.size, np.int64), np.empty(z.size)
     for t in range(z.size):
-        (row, weight), target, k = _locate(z[t]), rng.random(), 0
-        for below in range(COMPONENTS - 1):
-            low = CUMULATIVE[row, below]
-            k += low + weight * (CUMULATIVE[row + at(1), below] - low) < target
+        targets[t] = rng.random()
+    for t in range(z.size):
+        (row, weight), k = _locate(z[t]), 0
+        for half in (6, 3, 1, 1):  # a search without branches
+            low, high = CUMULATIVE[row, at(k + half - 1)], CUMULATIVE[row + at(1), at(k + half - 1)]
+            k += half * (low + weight * (high - low) < targets[t])
         components[t] = k
     return components
 

@@ -24,19 +24,26 @@ def _weighted_grams(regressors: Matrix, weights: Matrix, size: int, gram: Matrix
     periods, last, stride = regressors.shape[1], size - 1, gram.shape[1]
     strip = np.empty((periods, 3, WIDTH))
     for b in range(0, size, 3):
-        for column in range(3):
-            source = at(min(b + column, last))
-            for t in range(periods):
-                store(strip, 3 * t + column, repeat(regressors[source, t]) * load(weights, t))
+        columns = at(b), at(min(b + 1, last)), at(min(b + 2, last))
+        for t in range(periods):
+            weight = load(weights, t)
+            store(strip, 3 * t, repeat(regressors[columns[0], t]) * weight)
+            store(strip, 3 * t + 1, repeat(regressors[columns[1], t]) * weight)
+            store(strip, 3 * t + 2, repeat(regressors[columns[2], t]) * weight)
         for a in range(b, size, 4):
             rows = at(a), at(min(a + 1, last)), at(min(a + 2, last)), at(min(a + 3, last))
             first = second = third = fourth = repeat(0.0), repeat(0.0), repeat(0.0)
-            for t in range(periods):
+            whole = a + 2 < size
+            for t in range(periods if whole else 0):
                 terms = load(strip, 3 * t), load(strip, 3 * t + 1), load(strip, 3 * t + 2)
                 first = _accumulate(first, regressors[rows[0], t], terms)
                 second = _accumulate(second, regressors[rows[1], t], terms)
                 third = _accumulate(third, regressors[rows[2], t], terms)
                 fourth = _accumulate(fourth, regressors[rows[3], t], terms)
+            for t in range(0 if whole else periods):
+                terms = load(strip, 3 * t), load(strip, 3 * t + 1), load(strip, 3 * t + 2)
+                first = _accumulate(first, regressors[rows[0], t], terms)
+                second = _accumulate(second, regressors[rows[1], t], terms)
             tile = first, second, third, fourth
             for row in range(min(4, size - a)):
                 for column in range(min(3, size - b)):

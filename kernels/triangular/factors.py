@@ -30,48 +30,48 @@ def place_factors(regression: Regression, prior: FactorPrior, states: Matrix) ->
 
 
 @kernel
-def equations_of(
-    regression: Regression,
-    prior: FactorPrior,
-    factors: Factors,
-    volatility: Volatility,
-    coefficients: Matrix,
-    triangle: Matrix,
-    structural: Matrix,
-) -> Equations:
-    """The structural equations, as functions of the factors."""
-    (count, periods), size = structural.shape, factors.states.shape[1]
-    reach = len(factors.states) - periods + 1
+def effects_of(
+    prior: FactorPrior, coefficients: Matrix, triangle: Matrix, shape: tuple[int, int]
+) -> Matrix:
+    """The factors' coefficients in the structural equations, as (n, P + 1, K) for a `shape`
+    (P + 1, K)."""
+    effects, reach = np.zeros((len(triangle), *shape)), shape[0]
     first = coefficients.shape[1] - prior.in_mean.size * reach
-    slopes = np.dot(triangle, np.ascontiguousarray(coefficients[:, first:]))
-    targets, effects = structural.copy(), np.zeros((count, reach, size))
-    blas.multiply(targets, 1.0, 1.0, slopes, False, regression.regressors[first:], False)
-    precisions, loadings = np.empty((count, periods)), np.empty((count, size, periods))
-    for i in range(count):
-        for column in range(slopes.shape[1]):
-            effects[i, column % reach, prior.in_mean[column // reach]] = slopes[i, column]
-        precision, path = precisions[i], volatility.paths[i, 1:]
-        for t in range(periods):
-            precision[t] = exp(-path[t])
-        for k in range(size):
-            for t in range(periods):
-                loadings[i, k, t] = factors.loadings[i, k]
-    return Equations(targets, precisions, effects, loadings)
+    for column in range(prior.in_mean.size * reach):
+        lag, k = column % reach, prior.in_mean[column // reach]
+        for i in range(len(triangle)):
+            for j in range(i + 1):
+                effects[i, lag, k] += triangle[i, j] * coefficients[j, first + column]
+    return effects
 
 
 @kernel
-def residuals_given(equations: Equations, states: Matrix) -> Matrix:
-    """The structural residuals at these values of the factors."""
-    residuals, paths = equations.targets.copy(), transposed(states)
-    count, reach, size = equations.effects.shape
+def add_effects(residuals: Matrix, sign: float, effects: Matrix, states: Matrix) -> None:
+    """Put the factors' part of the mean back into the structural residuals, or take it out."""
+    (count, reach, size), paths = effects.shape, transposed(states)
     for k in range(size):
         for lag in range(reach):
             path = paths[k, reach - 1 - lag :]
             for i in range(count):
-                effect = equations.effects[i, lag, k]
+                effect = sign * effects[i, lag, k]
                 for t in range(residuals.shape[1]):
-                    residuals[i, t] -= effect * path[t]
-    return residuals
+                    residuals[i, t] += effect * path[t]
+
+
+@kernel
+def equations_of(
+    factors: Factors, volatility: Volatility, effects: Matrix, targets: Matrix
+) -> Equations:
+    (count, periods), size = targets.shape, factors.states.shape[1]
+    precisions, loadings = np.empty((count, periods)), np.empty((count, size, periods))
+    for i in range(count):
+        for t in range(periods):
+            precisions[i, t] = exp(-volatility.paths[i, t + 1])
+        for k in range(size):
+            loading = factors.loadings[i, k]
+            for t in range(periods):
+                loadings[i, k, t] = loading
+    return Equations(targets, precisions, effects, loadings)
 
 
 @kernel

@@ -63,24 +63,33 @@ def _draw_with_path(
     periods, tie = len(design) - 1, slope * shock
     links, variances, unit = np.empty(design.shape), np.empty(periods + 1), np.zeros(WIDTH)
     unit[LEVEL] = 1.0
-    link, carried = repeat(0.0), 0.0
+    link, carried, earlier, determinant = repeat(0.0), 0.0, 0.0, 1.0
     for t in range(periods + 1):
         past, future = 1.0 * (t > 0), 1.0 * (t < periods)
         own = repeat(weights[t]) * load(design, t)
         own = fused(repeat(future * tie - past * shock), load(unit, 0), own)
         link = fused(repeat(carried), link, own)
         store(links, t, link)
-        variance = 1.0 / (weights[t] + past * shock + future * slope * tie - carried * tie)
-        variances[t], carried = variance, tie * variance
+        # A pivot is a ratio of leading determinants, whose recurrence waits for no division.
+        diagonal = weights[t] + past * shock + future * slope * tie
+        earlier, determinant = determinant, diagonal * determinant - tie * tie * earlier
+        variances[t] = variance = earlier / determinant
+        carried = tie * variance
+        if not 1e-100 < determinant < 1e100:
+            earlier, determinant = variance, 1.0
     sums[LEVEL, LEVEL] += periods * shock
     _add_products(sums, links, variances, -1.0)
 
     drawn, later = _draw_unknowns(rng, sums, mean, sd), 0.0
+    for t in range(periods + 1):
+        path[t] = rng.standard_normal()
     for step in range(periods + 1):
         t = at(periods - step)
         pull = links[t, OBSERVED] - links[t, 0] * drawn[0] - links[t, 1] * drawn[1]
-        pull += tie * later - links[t, LEVEL] * drawn[LEVEL]
-        later = path[t] = variances[t] * pull + np.sqrt(variances[t]) * rng.standard_normal()
+        own = (
+            variances[t] * (pull - links[t, LEVEL] * drawn[LEVEL]) + np.sqrt(variances[t]) * path[t]
+        )
+        later = path[t] = own + variances[t] * tie * later
     return drawn
 
 

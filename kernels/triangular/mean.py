@@ -28,17 +28,18 @@ def draw_coefficients(
     triangle: Matrix,
     precisions: Matrix,
     coefficients: Matrix,
-) -> None:
+) -> Matrix:
     """Draw each equation's row of Π given all the others (Carriero, Chan, Clark and Marcellino,
     2022).
 
     Row j enters the structural residuals E = A (Y − Π X) of every equation i ≥ j. Their evidence
     collapses into one regression, with weights wₜ = Σᵢ A²ᵢⱼ / λᵢₜ and score X c, where
-    cₜ = Σᵢ Aᵢⱼ Eᵢₜ / λᵢₜ. The draw is of the change in the row.
+    cₜ = Σᵢ Aᵢⱼ Eᵢₜ / λᵢₜ. The draw is of the change in the row. Returns Y − Π X.
     """
     regressors = regression.regressors
     (count, periods), size = precisions.shape, len(regressors)
-    structural = np.dot(triangle, residuals_of(regression, coefficients))
+    residuals = residuals_of(regression, coefficients)
+    structural = np.dot(triangle, residuals)
     weights = np.empty((count, periods))
     blas.multiply(weights, 0.0, 1.0, triangle * triangle, True, precisions, False)
     factor, scores, change = np.empty((size, size, WIDTH)), np.empty(periods), np.empty(size)
@@ -63,25 +64,23 @@ def draw_coefficients(
         for a in range(size):
             coefficients[j, a] += change[a]
         blas.apply(scores, 0.0, 1.0, regressors, True, change)
-        for i in range(j, count):
+        for t in range(periods):
+            residuals[j, t] -= scores[t]
+        for i in range(j + 1, count):  # no later row reads equation j
             entry = triangle[at(i), j]
             for t in range(periods):
                 structural[at(i), t] -= entry * scores[t]
+    return residuals
 
 
 @kernel
 def draw_triangle(
-    rng: Generator,
-    regression: Regression,
-    coefficients: Matrix,
-    precisions: Matrix,
-    triangle: Matrix,
+    rng: Generator, residuals: Matrix, precisions: Matrix, prior_sd: float, triangle: Matrix
 ) -> Matrix:
     """Draw A in place: each residual is a regression on those before it (Cogley and Sargent,
     2005). Returns the structural residuals."""
-    residuals = residuals_of(regression, coefficients)
     count = len(residuals)
-    ridge = np.full((count, count), 1.0 / regression.triangle_sd**2)
+    ridge = np.full((count, count), 1.0 / prior_sd**2)
     factor = np.empty((count, count, WIDTH))
     for i in range(count):
         if i % WIDTH == 0:

@@ -10,10 +10,11 @@ from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
 from macrovol.kernels.jit import Matrix, kernel
 from macrovol.kernels.triangular.correlated import draw_joint_paths, draw_joint_process
 from macrovol.kernels.triangular.factors import (
+    add_effects,
     draw_dynamics,
+    effects_of,
     equations_of,
     place_factors,
-    residuals_given,
     shift_levels,
     transition_of,
 )
@@ -53,9 +54,9 @@ def draw_mean(
     triangle: Matrix,
 ) -> Matrix:
     """Draw Π and then A. Returns the structural residuals."""
-    draw_coefficients(rng, regression, triangle, precisions, coefficients)
+    residuals = draw_coefficients(rng, regression, triangle, precisions, coefficients)
     require_finite(coefficients.T, "coefficients", "series")
-    return draw_triangle(rng, regression, coefficients, precisions, triangle)
+    return draw_triangle(rng, residuals, precisions, regression.triangle_sd, triangle)
 
 
 @kernel
@@ -83,13 +84,6 @@ def sweep_bvar_sv(
         draw_processes(rng, prior, volatility)
         sheared = 0.0
     return paths, interweave(rng, prior, volatility, log_square), sheared
-
-
-@kernel
-def _common(factors: Factors, periods: int) -> tuple[Matrix, Matrix]:
-    """The factors over the sample (K, T), and their part β′x of the log variances (n, T)."""
-    sample = transposed(factors.states[len(factors.states) - periods :])
-    return sample, np.dot(factors.loadings, sample)
 
 
 @kernel
@@ -128,28 +122,25 @@ def sweep_gfsv(
     settle: bool,
 ) -> tuple[float, float]:
     """`constant` is whether idiosyncratic volatility is."""
-    periods = regression.targets.shape[1]
-    place_factors(regression, prior, factors.states)
-    precisions = _precisions(volatility.paths, _common(factors, periods)[1])
+    states, periods = factors.states, regression.targets.shape[1]
+    lags = len(states) - periods
+    place_factors(regression, prior, states)
+    precisions = _precisions(volatility.paths, np.dot(factors.loadings, transposed(states[lags:])))
     structural = draw_mean(rng, regression, precisions, coefficients, triangle)
+    effects = effects_of(prior, coefficients, triangle, (lags + 1, states.shape[1]))
 
     draw_dynamics(rng, regression, prior, factors)
     transition, drift = transition_of(regression, factors)
-    equations = equations_of(
-        regression, prior, factors, volatility, coefficients, triangle, structural
-    )
-    moved = draw_factor_path(
-        rng, prior, transition, drift, equations, factors.states, particles, settle
-    )
-    require_finite(factors.states, "factors", "component")
-    structural = residuals_given(equations, factors.states)
-    precisions = _precisions(volatility.paths, _common(factors, periods)[1])
     shift_levels(
-        rng, prior, volatility_prior, factors, volatility, equations.effects, drift, precisions,
-        structural,
-    )  # fmt: skip
+        rng, prior, volatility_prior, factors, volatility, effects, drift, precisions, structural
+    )
+    add_effects(structural, 1.0, effects, states)
+    equations = equations_of(factors, volatility, effects, structural)
+    moved = draw_factor_path(rng, prior, transition, drift, equations, states, particles, settle)
+    require_finite(states, "factors", "component")
+    add_effects(structural, -1.0, effects, states)
 
-    log_square, (sample, _) = log_squares(structural), _common(factors, periods)
+    log_square, sample = log_squares(structural), transposed(states[lags:])
     paths = draw_paths(
         rng, volatility_prior, volatility, log_square, sample, factors.loadings,
         prior.loading_mean, prior.loading_sd, constant, settle,

@@ -123,6 +123,7 @@ def uncorrected_triangular_step(patch):
             root = np.linalg.cholesky(np.diag(regression.prior_precision[j]) + x * weights @ x.T)
             whitened = np.linalg.solve(root, x * weights @ target) + rng.standard_normal(len(x))
             coefficients[j] = np.linalg.solve(root.T, whitened)
+        return mean.residuals_of(regression, coefficients)
 
     patch.setattr(sweeps, "draw_coefficients", wrong)
     patch.setattr(sweeps, "draw_mean", sweeps.draw_mean.py_func)
