@@ -1,7 +1,7 @@
 """Charts with one small panel for each series."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import xarray as xr
 from matplotlib.artist import Artist
@@ -15,7 +15,7 @@ MOST_PANELS = 40
 
 
 def multiples(
-    names: Sequence[str], legend: Sequence[str], converged: bool, columns: int = 5
+    names: Iterable[str], legend: Sequence[str], converged: bool, columns: int = 5
 ) -> tuple[charts.Sheet, dict[str, Axes]]:
     """Titled panels for the first `MOST_PANELS` names."""
     shown = list(names)[:MOST_PANELS]

@@ -8,10 +8,13 @@ from typer import Argument, Option
 
 from macrovol.cli import options
 from macrovol.cli.store_options import Run, load_libraries, pairs
+from macrovol.cli.terminal import say
 from macrovol.storage.errors import StoreError
 
 if TYPE_CHECKING:
+    from macrovol.storage.run import Run as StoredRun
     from macrovol.storage.selection import Bound
+    from macrovol.storage.store import Store
 
 app = typer.Typer()
 
@@ -38,6 +41,19 @@ def _bound(texts: list[str] | None, option: str) -> "Bound":
 def _refuse_together(given: dict[str, Any]) -> None:
     if len(names := [name for name, value in given.items() if value]) > 1:
         raise StoreError(f"{names[0]} and {names[1]} do not go together. Choose one.")
+
+
+def _holder(store: "Store", reference: str, variable: str) -> "StoredRun":
+    """The run, or its newest effects if only they have the variable."""
+    run = store[reference]
+    if run.attrs["stage"] != "model" or variable in run.variables:
+        return run
+    later = store.runs(where={"parent": run.id, "stage": "effects"}).sort_values("created")
+    for effects in map(store.run, later["id"][::-1]):
+        if {variable, f"{variable}_mean"} & set(effects.variables):
+            say(f"From the run's effects, {effects.id}.")
+            return effects
+    return run
 
 
 @app.command()
@@ -98,10 +114,10 @@ def query(
             result = results.collect(run, variable, levels, **labels)
         elif above or below:
             bounds = _bound(above, "--above"), _bound(below, "--below")
-            share = results[run].probability(variable, *bounds, **labels)
+            share = _holder(results, run, variable).probability(variable, *bounds, **labels)
             result = share.to_dataset(promote_attrs=True)
         else:
-            array = results[run].select(variable, **labels)
+            array = _holder(results, run, variable).select(variable, **labels)
             if quantiles or ("draw" in array.dims and not draws):
                 result = summarize(array, levels)
             else:

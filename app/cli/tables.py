@@ -47,9 +47,9 @@ def print_closing(result: "StudyResult") -> None:
     fine = runs["converged"].eq(True) & runs["status"].eq("complete")
     quiet = fine & runs["stage"].isin(["var", "effects"])
     print_runs(runs[~quiet])
-    for stage, name in (("var", "second-stage VARs"), ("effects", "runs of effects")):
+    for stage, name in (("var", "second-stage VAR{}"), ("effects", "run{} of effects")):
         if count := (quiet & runs["stage"].eq(stage)).sum():
-            print(f"and {count} {name}, which `macrovol runs` lists")
+            print(f"and {count} {name.format('s' * int(count > 1))}, which `macrovol runs` lists")
 
     for outcome in result.outcomes:
         if outcome.error:

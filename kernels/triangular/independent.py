@@ -84,12 +84,13 @@ def _draw_with_path(
     for t in range(periods + 1):
         path[t] = rng.standard_normal()
     for step in range(periods + 1):
-        t = at(periods - step)
-        pull = links[t, OBSERVED] - links[t, 0] * drawn[0] - links[t, 1] * drawn[1]
+        row = at(periods - step)
+        pull = links[row, OBSERVED] - links[row, 0] * drawn[0] - links[row, 1] * drawn[1]
         own = (
-            variances[t] * (pull - links[t, LEVEL] * drawn[LEVEL]) + np.sqrt(variances[t]) * path[t]
+            variances[row] * (pull - links[row, LEVEL] * drawn[LEVEL])
+            + np.sqrt(variances[row]) * path[row]
         )
-        later = path[t] = own + variances[t] * tie * later
+        later = path[row] = own + variances[row] * tie * later
     return drawn
 
 

@@ -55,7 +55,7 @@ def _choose(rng: Generator, log_weights: Vector, chosen: Indices) -> None:
         total += exp(log_weights[p] - top)
         sums[p] = total
     for p in range(chosen.size):
-        chosen[p] = min(np.searchsorted(sums, rng.random() * total), sums.size - 1)
+        chosen[p] = min(int(np.searchsorted(sums, rng.random() * total)), sums.size - 1)
 
 
 @kernel

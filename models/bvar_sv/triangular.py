@@ -116,7 +116,7 @@ class TriangularVar(Model):
         if "volatility_variance" in given:
             covariance = np.diag(given["volatility_variance"])
         intercepts = rng.normal(prior.intercept_mean, prior.intercept_sd)
-        slopes = rng.normal(prior.persistence_mean, prior.persistence_sd, count)
+        slopes = rng.normal(prior.persistence_mean, prior.persistence_sd, (count,))
         intercepts[:] = given.get("volatility_intercept", intercepts)
         slopes[:] = given.get("volatility_persistence", slopes)
 

@@ -73,7 +73,7 @@ class Gfsv(TriangularVar):
             np.tile(prior.dynamics_mean, (self.settings.factors, 1)),
             rng.normal(prior.loading_mean, prior.loading_sd / 2, (count, self.settings.factors)),
         )
-        return self._with_factors(self.start_shared(rng, rng.normal(0, 0.2, count)), factors)
+        return self._with_factors(self.start_shared(rng, rng.normal(0, 0.2, (count,))), factors)
 
     def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
         prior, lags, size = self.factor_prior, self.settings.factor_lags, self.settings.factors

@@ -100,3 +100,24 @@ def assert_same_draws(run, other):
     """Bit for bit, in the draws and in the moments."""
     for group in ("posterior", "sample_stats", "moments"):
         xr.testing.assert_identical(run.group(group).load(), other.group(group).load())
+
+
+def draws_of(run, names, chains, warmup, draws, thin):
+    """Some outputs of a planned run, sampled with no store and no diagnostics."""
+    model, kept = run.model.build(run.data), {name: [] for name in names}
+    for rng in map(np.random.default_rng, range(chains)):
+        state = model.start(rng)
+        for sweep in range(-warmup, draws * thin):
+            model.advance(rng, state, sweep < 0)
+            if sweep >= 0 and sweep % thin == 0:
+                record = model.record(state)
+                for name in names:
+                    kept[name].append(np.array(record[name]))
+    return {
+        name: xr.DataArray(
+            np.reshape(values, (chains, draws, *values[0].shape)),
+            {dim: model.coords[dim] for dim in model.outputs[name].dims},
+            ("chain", "draw", *model.outputs[name].dims),
+        )
+        for name, values in kept.items()
+    }

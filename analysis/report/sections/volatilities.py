@@ -35,7 +35,7 @@ def _beside_factor(subject: Subject, entry: Entry, first: pd.Series) -> tuple[Ch
     if not (factors := subject.of_kind("gfsv")):
         return None
     summary = subject.summary(factors[0], "uncertainty").isel(component=0)
-    factor = 2 * np.log(summary["q50"].to_pandas())
+    factor = 2 * summary["q50"].to_series().map(np.log)
     correlation = factor.corr(first) if len(factor.index.intersection(first.index)) > 2 else np.nan
     if np.isnan(correlation):
         return None
@@ -84,7 +84,7 @@ def section(subject: Subject) -> Section | None:
         "volatility shocks pulls the paths together, and a diagonal one does not. So a high share "
         "is not the data's verdict alone. Compare the two with model.covariance.",
         Table(
-            "components", "Commonality in volatility.", table, {"Component": "d", "Share": ".3f"}
+            "components", "Commonality in volatility.", table, {"Component": ".0f", "Share": ".3f"}
         ),
     ]
     listed = "; ".join(
