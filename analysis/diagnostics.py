@@ -16,6 +16,7 @@ LEAST_ESS = {"ess_bulk": 400, "ess_tail": 200}
 CAUTION_RHAT = 1.1  # for quantities that do not decide the verdict
 MOST_CHECKED = 200  # elements of such a quantity, evenly spread; each costs milliseconds
 FEWEST_DRAWS = 8
+SUSPECTS = 2
 SLAB_BYTES = 64 * 2**20
 
 
@@ -30,12 +31,33 @@ def _slabs(draws: xr.DataArray) -> Iterator[tuple[int, Array]]:
         yield row * math.prod(draws.shape[3:]), slab.reshape(*draws.shape[:2], -1)
 
 
+def _rhat(x: Array) -> float:
+    """Of (chain, draw). One chain has only its halves to compare."""
+    parts = x if len(x) > 1 else x[0, : x.shape[1] // 2 * 2].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return min(float(array_stats.rhat(parts, method="rank")), 1e6)
+
+
+def screened_rhat(draws: Array) -> float:
+    """The highest R-hat of (chain, draw, element), looked for only where the means of the chains'
+    halves differ most. It suits thousands of fits, where checking every element would cost more
+    than sampling. NaN if there is nothing to check."""
+    half = draws.shape[1] // 2
+    spread = draws.var(axis=(0, 1), dtype=float)
+    varying = np.flatnonzero(spread > 0)
+    if 2 * half < FEWEST_DRAWS or not varying.size:
+        return np.nan
+    means = draws[:, : 2 * half].reshape(-1, half, draws.shape[2]).mean(axis=1, dtype=float)
+    suspects = varying[np.argsort(means.var(axis=0)[varying] / spread[varying])[-SUSPECTS:]]
+    return max(_rhat(draws[..., element].astype(float)) for element in suspects)
+
+
 def diagnose(draws: xr.DataArray, thin: int, most: int | None = None) -> xr.DataArray:
     """The statistics of each element of (chain, draw, ...); NaN where constant or not checked.
 
     The inefficiency factor is per sweep: sweeps after warm-up over bulk ESS.
     """
-    chains, count, *shape = draws.shape
+    _, count, *shape = draws.shape
     size = math.prod(shape)
     wanted = np.zeros(size, dtype=bool)
     wanted[np.linspace(0, size - 1, min(size, most or size)).astype(int)] = count >= FEWEST_DRAWS
@@ -44,13 +66,9 @@ def diagnose(draws: xr.DataArray, thin: int, most: int | None = None) -> xr.Data
         usable = wanted[first : first + slab.shape[2]] & (np.ptp(slab, axis=(0, 1)) > 0)
         for element in np.flatnonzero(usable):
             x = slab[..., element].astype(float)
-            # One chain has only its halves to compare.
-            parts = x if chains > 1 else x[0, : count // 2 * 2].reshape(2, -1)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                rhat = array_stats.rhat(parts, method="rank")
             bulk = array_stats.ess(x, method="bulk")
             tail = array_stats.ess(x, method="tail", prob=(0.05, 0.95))
-            result[:, first + element] = min(rhat, 1e6), bulk, tail, x.size * thin / bulk
+            result[:, first + element] = _rhat(x), bulk, tail, x.size * thin / bulk
     dims = draws.dims[2:]
     return xr.DataArray(
         result.reshape(-1, *shape),

@@ -8,6 +8,7 @@ from typing import Any
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.execute import execute
+from macrovol.flows.montecarlo.plan import plan_experiments
 from macrovol.flows.outcomes import StudyResult
 from macrovol.flows.plan import StudyPlan, plan_study
 from macrovol.flows.study import Study, load_study
@@ -66,10 +67,15 @@ def make_plan(
     vintage: str | None,
     overrides: Mapping[str, Any] | None,
     baseline: bool,
+    montecarlo: bool | None = False,
 ) -> StudyPlan:
+    """The study's runs, or its experiments. With None, the experiments if it has no data."""
     loaded = open_study(study, overrides)
     archive = Archive(archive_url(data), offline=offline)
-    return plan_study(loaded, archive, as_of=vintage, baseline_only=baseline)
+    if montecarlo is None:
+        montecarlo = loaded.baseline.data.blank is not None
+    planner = plan_experiments if montecarlo else plan_study
+    return planner(loaded, archive, as_of=vintage, baseline_only=baseline)
 
 
 def run_study(

@@ -11,6 +11,7 @@ from distributed import Client, Future, wait
 from macrovol.flows.fingerprint import code_fingerprint, run_if_same_code
 
 RECONNECT_SECONDS = 60
+URGENT = 1.0  # short tasks that other work waits for go before any chain
 
 
 class Stopped(Exception):

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -66,7 +66,8 @@ class Executor:
         background = enter(ThreadPoolExecutor(1))
         cluster = enter(open_cluster(self.scheduler, self.workers, scratch))
         check_workers(cluster, self.store, waiting)
-        kinds = {run.model.kind: (run,) for run in pending if run.parent is None}
+        plans = (plan for run in pending for plan in run.samplers)
+        kinds = {plan.model.kind: (plan,) for plan in plans if plan.parent is None}
         compiling = background.submit(
             cluster.gather, compile_kernels, list(kinds.values()), "compile", 0
         )
@@ -138,6 +139,10 @@ def _next_record(plan: StudyPlan, store: Store, observer: Observer) -> dict[str,
     return record
 
 
+def _run_all(executor: Executor, plan: StudyPlan) -> list[Outcome]:
+    return list(executor.run(plan.study.name, plan.runs.values()).values())
+
+
 def execute(
     plan: StudyPlan,
     store: Store,
@@ -145,6 +150,7 @@ def execute(
     scheduler: str | None = None,
     workers: int | None = None,
     observer: Observer | None = None,
+    work: Callable[[Executor, StudyPlan], list[Outcome]] = _run_all,
 ) -> StudyResult:
     """Run a study and write its report. With nothing to sample, no server starts."""
     name = plan.study.name
@@ -153,7 +159,7 @@ def execute(
         write_record(store, name, STUDY_RECORD, record)
         for note in plan.notes:
             executor.observer.noted(note)
-        outcomes = list(executor.run(name, plan.runs.values()).values())
+        outcomes = work(executor, plan)
     executor.observer.waiting("Writing the report")
     try:
         files = write_outputs(store, record)

@@ -15,7 +15,7 @@ ID_LENGTH = 16
 DESCRIPTIVE = ("center", "scale", "transform")
 
 
-def _digest(document: Any) -> str:
+def digest(document: Any) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
@@ -31,7 +31,7 @@ def data_hash(data: xr.Dataset, with_units: bool = False) -> str:
         else:
             values = values.astype("datetime64[D]") if values.dtype.kind == "M" else values
             parts[str(name)] = values.astype(str).tolist()
-    return _digest(parts)
+    return digest(parts)
 
 
 def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict[str, Any]) -> str:
@@ -47,11 +47,9 @@ def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict
         "parent": None,
         **read,
     }
-    return _digest(document)[:ID_LENGTH]
+    return digest(document)[:ID_LENGTH]
 
 
 def chain_generator(model: ModelSettings, seed: int, chain: int) -> np.random.Generator:
-    entropy = np.random.SeedSequence(
-        int(_digest([seed, model.essentials()]), 16), spawn_key=[chain]
-    )
+    entropy = np.random.SeedSequence(int(digest([seed, model.essentials()]), 16), spawn_key=[chain])
     return np.random.Generator(np.random.PCG64(entropy))

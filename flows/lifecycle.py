@@ -32,13 +32,12 @@ def is_finished(store: Store, plan: RunPlan) -> bool:
     return (
         attrs is not None
         and attrs["status"] == COMPLETE
-        and attrs["chains"] >= plan.sampler.chains
-        and attrs["draws"] >= plan.sampler.draws
+        and plan.is_covered_by(attrs)
         and not store.run(plan.id).damage()
     )
 
 
-def _provenance(plan: RunPlan) -> dict[str, Any]:
+def provenance(plan: RunPlan) -> dict[str, Any]:
     vintages = plan.data.attrs.get("vintages", {})
     sampler = plan.sampler.model_dump(mode="json", include={"warmup", "thin", "seed", "keep"})
     return {
@@ -70,20 +69,24 @@ def label_run(store: Store, plan: RunPlan, study: str) -> None:
         writer.update(studies=studies | {study: plan.label})
 
 
+def derived_data(store: Store, plan: RunPlan) -> xr.Dataset:
+    """The plan's data, with what its model takes from the run before it."""
+    if not (parent := plan.parent):
+        return plan.data
+    posterior = open_group(store.run_folder(parent.id), "posterior")
+    read = posterior.isel(chain=slice(parent.chains), draw=slice(parent.draws))
+    return plan.model.derive(plan.data, read)
+
+
 def declare_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings:
     """Create or reopen the run. Returns the sampler at the stored size, which never shrinks."""
-    data = plan.data
-    if parent := plan.parent:
-        posterior = open_group(store.run_folder(parent.id), "posterior")
-        data = plan.model.derive(
-            data, posterior.isel(chain=slice(parent.chains), draw=slice(parent.draws))
-        )
+    data = derived_data(store, plan)
     if plan.warm_start:
         copy_starts(store, plan.id, plan.warm_start)
     model = plan.model.build(data)
     writer = store.writer(plan.id)
     writer.declare(
-        _provenance(plan),
+        provenance(plan),
         data,
         model.coords | {"step": list(model.metropolis_steps)},
         stored_variables(model, plan.sampler),
@@ -113,7 +116,7 @@ def _pooled_moments(model: Sampler, checkpoints: list[Checkpoint], draws: int) -
     return moments
 
 
-def _inherited_problems(store: Store, run_id: str) -> list[str]:
+def inherited_problems(store: Store, run_id: str) -> list[str]:
     """A run is no better than the run that it reads."""
     parent = store.run(run_id).attrs["parent"]
     verdict = parent and (store.writer(parent["id"]).attributes() or {}).get("convergence")
@@ -152,7 +155,7 @@ def finish_run(
         return False
     began = time.monotonic()
     assessment = model.assess(tree)
-    problems = assessment.problems + _inherited_problems(store, run_id)
+    problems = assessment.problems + inherited_problems(store, run_id)
     verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, problems)
     checking = time.monotonic() - began
     if not is_whole():

@@ -102,6 +102,8 @@ def plan_effects(parent: RunPlan) -> list[RunPlan]:
 
 
 def _first_stage(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
+    if specification.data.blank:
+        raise StudyError("data.blank has no data to estimate on. Use: macrovol montecarlo STUDY")
     data = panels(specification.data, type(specification.model))
     try:
         plans = plan_model(label, specification.model, specification.sampler, data)

@@ -95,6 +95,15 @@ class RunPlan:
         data = data_hash(self.data, with_units=self.stage == "effects")
         return run_id(self.model, self.sampler, data, read)
 
+    def is_covered_by(self, attrs: dict[str, Any]) -> bool:
+        """Whether the stored run with these attributes is at least as large."""
+        return bool(attrs["chains"] >= self.sampler.chains and attrs["draws"] >= self.sampler.draws)
+
+    @property
+    def samplers(self) -> list["RunPlan"]:
+        """The plans whose models it samples with, the main one first."""
+        return [self]
+
     def with_draws(self, draws: int) -> "RunPlan":
         sampler = self.sampler.model_copy(update={"draws": draws})
         seconds = self.estimate.seconds * sampler.sweeps / self.sampler.sweeps

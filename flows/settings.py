@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SerializeAsAny
 
+from macrovol.flows.montecarlo.settings import MonteCarloSettings
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.protocol import ModelSettings
 from macrovol.sources.settings import DataSettings, PeriodText, SeriesSettings
@@ -99,3 +100,4 @@ class Specification(Section):
     model: SerializeAsAny[ModelSettings]
     sampler: SamplerSettings = SamplerSettings()
     var: VarSettings | None = None
+    montecarlo: MonteCarloSettings = MonteCarloSettings()

@@ -9,6 +9,7 @@ import heapq
 import queue
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from prefect import flow, get_run_logger, task
@@ -16,8 +17,10 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Failed
 
 from macrovol.flows import lifecycle, tasks
-from macrovol.flows.cluster import Cluster, Stopped
+from macrovol.flows.cluster import URGENT, Cluster, Stopped
 from macrovol.flows.faults import RETRY_SECONDS, explain, is_transient
+from macrovol.flows.montecarlo.experiment import Experiment
+from macrovol.flows.montecarlo.fan_out import replicate
 from macrovol.flows.outcomes import Observer, Outcome
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.errors import StoreError
@@ -26,7 +29,6 @@ from macrovol.storage.store import Store
 
 MOST_RUNS_IN_FLIGHT = 256
 MOST_PASSES = 5
-URGENT = 1.0  # short tasks that other work waits for go before any chain
 
 
 class Agenda:
@@ -148,17 +150,21 @@ class StudyFlow:
 
     def _sample(self, run: RunPlan, order: int) -> None:
         """A second pass is needed only if someone else enlarged the run meanwhile."""
+        if not any(self._pass(run, -order) for _ in range(MOST_PASSES)):
+            raise StoreError(f"Run {run.id} kept changing while it was sampled. Run it again.")
+
+    def _pass(self, run: RunPlan, priority: float) -> bool:
         gather, store = self.cluster.gather, self.store
-        for _ in range(MOST_PASSES):
-            (sampler,) = gather(tasks.open_run, [(store, run, self.study)], "declare", URGENT)
-            if sampler is None:
-                return
-            chains = [
-                (store, run.id, chain, run.model, sampler, self.cluster.topic)
-                for chain in range(sampler.chains)
-            ]
-            gather(tasks.sample_chain, chains, f"{run.model.kind}_chain", -order)
-            closing = (store, run.id, run.model, sampler)
-            if gather(lifecycle.finish_run, [closing], "finish", URGENT) == [True]:
-                return
-        raise StoreError(f"Run {run.id} kept changing while it was sampled. Run the study again.")
+        if isinstance(run, Experiment):
+            report = partial(self.observer.advanced, run.id, 0)
+            return replicate(self.cluster, store, run, self.study, priority, report)
+        (sampler,) = gather(tasks.open_run, [(store, run, self.study)], "declare", URGENT)
+        if sampler is None:
+            return True
+        chains = [
+            (store, run.id, chain, run.model, sampler, self.cluster.topic)
+            for chain in range(sampler.chains)
+        ]
+        gather(tasks.sample_chain, chains, f"{run.model.kind}_chain", priority)
+        closing = (store, run.id, run.model, sampler)
+        return gather(lifecycle.finish_run, [closing], "finish", URGENT) == [True]

@@ -27,6 +27,14 @@ def open_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings | None:
     return lifecycle.declare_run(store, plan, study)
 
 
+def is_wanted() -> bool:
+    """Whether anyone still waits for the task that calls this."""
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    leaving = worker.status in (Status.closing, Status.closed)
+    return task is not None and task.state != "cancelled" and not leaving
+
+
 def sample_chain(
     store: Store,
     run_id: str,
@@ -36,13 +44,9 @@ def sample_chain(
     topic: str,
 ) -> bool:
     """Run a chain, publish its progress, and stop at a checkpoint once nobody waits for it."""
-    worker = get_worker()
-    key = worker.get_current_task()
 
     def report(sweeps: int) -> bool:
-        worker.log_event(topic, (run_id, chain, sweeps))
-        task = worker.state.tasks.get(key)
-        leaving = worker.status in (Status.closing, Status.closed)
-        return task is not None and task.state != "cancelled" and not leaving
+        get_worker().log_event(topic, (run_id, chain, sweeps))
+        return is_wanted()
 
     return run_chain(store, run_id, chain, model, sampler, report)

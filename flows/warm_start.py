@@ -64,10 +64,15 @@ def copy_starts(store: Store, run_id: str, source: Reference) -> None:
     _starts(store, run_id).save(Checkpoint(0, {}, sections), keep_from=0)
 
 
+def copied_starts(store: Store, run_id: str) -> list[State]:
+    if (starts := _starts(store, run_id).load(0)) is None:
+        raise StoreError(f"The starting states of the run {run_id} are lost. Run it again.")
+    return [starts.arrays[str(chain)] for chain in range(len(starts.arrays))]
+
+
 def stored_start(store: Store, run_id: str, chain: int) -> State | None:
     """The state that a chain starts from, if its run starts warm."""
     if not store.run(run_id).attrs.get("warm_start"):
         return None
-    if (starts := _starts(store, run_id).load(0)) is None:
-        raise StoreError(f"The starting states of the run {run_id} are lost. Refresh again.")
-    return starts.arrays[str(chain % len(starts.arrays))]
+    starts = copied_starts(store, run_id)
+    return starts[chain % len(starts)]

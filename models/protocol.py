@@ -130,6 +130,10 @@ class Model(Sampler):
     def observe(self, y: Array) -> Self:
         """The same model for other data, keeping any prior that was scaled to the first."""
 
+    def centered_on(self, truth: Mapping[str, Array]) -> Self:
+        """The same model with any priors that its settings centre on a simulation's outputs."""
+        return self
+
 
 class ModelSettings(BaseModel, ABC):
     """The `[model]` section of a study file."""

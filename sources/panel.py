@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.sources.archive import Archive
+from macrovol.sources.blank import blank_panel
 from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import suggestion, unify
@@ -36,6 +37,8 @@ def build_panel(
     and `controls(time, control)` if there are any; and the attributes `frequency`, `vintages`,
     `hashes` and `notes`.
     """
+    if settings.blank:
+        return blank_panel(settings.blank)
     _check_vintages(settings, archive, as_of)
     selector = Selector(settings, archive, base, as_of)
     selected = selector.select()

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from macrovol.sources.blank import BlankSettings
 from macrovol.sources.formula import Formula
 from macrovol.sources.spellings import parse_stamp
 from macrovol.sources.vintages import Vintage
@@ -190,6 +191,7 @@ class DataSettings(ReadingOptions):
     """The `[data]` section."""
 
     file: Text | None = Field(None, description="A table of series, relative to the study file.")
+    blank: BlankSettings | None = Field(None, description="A shape, for simulated data alone.")
     groups: Text | None = Field(None, description="A file with the columns series and group.")
     controls: ControlSettings | None = Field(
         None, description="A file of observed controls, or a table that asks for factors."
@@ -214,6 +216,10 @@ class DataSettings(ReadingOptions):
 
     @model_validator(mode="after")
     def _some_data(self) -> Self:
+        if self.blank:
+            if others := sorted(self.model_dump(exclude_defaults=True).keys() - {"blank"}):
+                raise ValueError(f"blank takes the place of all other data; remove {others[0]}")
+            return self
         if not (self.file or self.series):
             raise ValueError("name a file, or add a [[data.series]] block")
         if not self.file and not all(block.source or block.file for block in self.series):

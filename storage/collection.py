@@ -24,7 +24,11 @@ def across_runs(
     summaries, rows, refusals = [], [], []
     for label, run in runs:
         try:
-            summaries.append(run.summary(variable, quantiles, **labels))
+            if run.drawn:
+                summaries.append(run.summary(variable, quantiles, **labels))
+            else:  # an experiment's scores come as they are
+                values = run.select(variable, **labels)
+                summaries.append(values.to_dataset(name="value", promote_attrs=True))
         except DamagedRun:
             raise
         except StoreError as error:

@@ -25,7 +25,7 @@ COMPLETE, PARTIAL, FAILED = "complete", "partial", "failed"
 DRAW_GROUPS = ("posterior", "sample_stats")
 DATA_GROUPS = ("observed_data", "constant_data")
 # Written when a run completes, so out of date while it is being extended.
-SUMMARY_GROUPS = ("moments", "diagnostics")
+SUMMARY_GROUPS = ("moments", "diagnostics", "replications", "scores")
 
 
 def read_metadata(folder: Folder, key: str = METADATA) -> dict[str, Any] | None:
@@ -100,7 +100,7 @@ class Run:
     def finished_draws(self) -> list[int]:
         """The number of finished draws in each chain."""
         chains, draws = range(self.attrs["chains"]), self.attrs["draws"]
-        if self.status == COMPLETE:
+        if self.status == COMPLETE or not self.attrs["arrays"]:
             return [draws for _ in chains]
         size = self.attrs["chunk_draws"]
         return [min(draws, marked_draws(self._folder, chain, size)) for chain in chains]
@@ -108,7 +108,8 @@ class Run:
     def damage(self, groups: Collection[str] | None = None) -> list[str]:
         """The files that are missing or damaged, found by reading all that the run should have."""
         closing = self.attrs["summaries"] if self.status == COMPLETE else ()
-        groups = groups or (*DRAW_GROUPS, *DATA_GROUPS, *closing)
+        drawn = DRAW_GROUPS if self.attrs["arrays"] else ()  # an experiment keeps no draws
+        groups = groups or (*drawn, *DATA_GROUPS, *closing)
         found = [
             f"{group}/{METADATA}" for group in groups if not parsed_metadata(self._folder, group)
         ]

@@ -129,9 +129,12 @@ class Store:
             message = f'{absent} of the runs of "{study}" have not started, or are lost.'
             warnings.warn(message, PartialRunWarning, stacklevel=3)
         runs = [(entry["label"], self.run(entry["id"])) for entry in stored]
-        if having := [(label, run) for label, run in runs if variable in run.drawn]:
+        offered = {
+            run.id: run.drawn or run.variables for _, run in runs
+        }  # experiments have no draws
+        if having := [(label, run) for label, run in runs if variable in offered[run.id]]:
             return having
-        known = nearest(variable, {name for _, run in runs for name in run.drawn})
+        known = nearest(variable, {name for names in offered.values() for name in names})
         raise StoreError(f'No run of "{study}" has draws of "{variable}". Nearest: {known}.')
 
     def is_study(self, reference: str) -> bool:

@@ -8,6 +8,7 @@ from macrovol.analysis.report.sections import (
     convergence,
     factor_effects,
     fit,
+    montecarlo,
     provenance,
     responses,
     revisions,
@@ -18,6 +19,7 @@ from macrovol.analysis.report.sections import (
 from macrovol.analysis.report.subject import Subject
 
 SECTIONS: list[Callable[[Subject], Section | None]] = [
+    montecarlo.section,
     uncertainty.section,
     revisions.section,
     variants.section,

@@ -13,6 +13,7 @@ from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
 
 NOT_RUN = "not run"
+LEADING = ("model", "montecarlo")  # the stages that a report can be about
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Subject:
         ]
         self.complete = sorted(
             (entry for entry in self.entries if entry.status == COMPLETE),
-            key=lambda entry: (entry.id != record["baseline"], entry.stage != "model"),
+            key=lambda entry: (entry.id != record["baseline"], entry.stage not in LEADING),
         )
         self.lead = self.complete[0] if self.complete else None
         self._runs: dict[str, Run] = {}
@@ -79,7 +80,8 @@ class Subject:
 
     def of_kind(self, kind: str) -> list[Entry]:
         """The complete runs of one kind of model, the baseline first."""
-        return [e for e in self.complete if e.attrs["settings"]["model"]["kind"] == kind]
+        drawn = (entry for entry in self.complete if entry.attrs["arrays"])
+        return [entry for entry in drawn if entry.attrs["settings"]["model"]["kind"] == kind]
 
     def effects(self, entry: Entry) -> Entry | None:
         """The complete run of a model's responses and decompositions."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 from macrovol.analysis.report.blocks import counted
 from macrovol.analysis.report.subject import Entry, Subject
@@ -31,6 +32,19 @@ def _capped(lines: list[str]) -> list[str]:
     return lines[:MOST_LISTED] + [f"And {more:,} more."] * (more > 0)
 
 
+def _of_experiments(
+    scores: list[dict[str, Any]], details: list[str], remarks: list[str]
+) -> Verdict:
+    total, failed, unconverged = (
+        sum(each[key] for each in scores) for key in ("replications", "failed", "unconverged")
+    )
+    headline = f"Of {counted(total, 'replication')}, {failed:,} failed and {unconverged:,} "
+    headline += "did not converge."
+    if wrong := sum(each.get("calibrated") is False for each in scores):
+        headline += f" Calibration fails in {counted(wrong, 'experiment')}."
+    return Verdict(not (details or wrong), headline, details + _capped(remarks), [])
+
+
 def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
     """`unreadable` holds the errors met in reading the draws."""
     entries = subject.entries
@@ -50,6 +64,8 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
         return Verdict(
             False, f"Of {counted(len(entries), 'run')}: {listed}.", details, _capped(cautions)
         )
+    if experiments := [entry.attrs["scores"] for entry in entries if entry.stage == "montecarlo"]:
+        return _of_experiments(experiments, details, cautions)
     judged = [entry.convergence for entry in entries if entry.convergence["rhat"]]
     if not judged:
         return Verdict(not unreadable, "The run that this one reads converged.", details, cautions)

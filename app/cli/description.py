@@ -37,10 +37,12 @@ def _block(title: str, table: Mapping[str, Any]) -> list[str]:
 def _verdict(run: Run) -> list[str]:
     attrs, verdict = run.attrs, run.attrs["convergence"]
     size = f"{attrs['chains']} chains of {attrs['draws']} draws"
+    if "replications" in attrs:
+        size = f"{attrs['replications']} replications, each with {size}"
     if not verdict:
         finished = ", ".join(map(str, run.finished_draws))
         return [
-            f"{run.status}: {size}, of which finished: {finished}",
+            f"{run.status}: {size}" + f", of which finished: {finished}" * bool(run.drawn),
             *filter(None, [attrs["error"]]),
         ]
     line = f"{'converged' if verdict['converged'] else 'NOT CONVERGED'}: {size}"
@@ -73,7 +75,13 @@ def describe_run(run: Run) -> str:
         *(f"{study}/{label}" for study, label in attrs["studies"].items()),
         *_verdict(run),
         *(f"Note: {note}" for note in attrs["notes"]),
-        *_block("Scores", {name: round(value, 1) for name, value in attrs["scores"].items()}),
+        *_block(
+            "Scores",
+            {
+                name: round(value, 1 if abs(value) > 10 else 3)
+                for name, value in attrs["scores"].items()
+            },
+        ),
         *_variables(run),
         *_block("Settings", attrs["settings"]),
         *_block("Provenance", {key: attrs.get(key) for key in PROVENANCE}),

@@ -8,7 +8,7 @@ import typer
 
 import macrovol
 from macrovol.analysis.escaping import printable_lines
-from macrovol.cli import data, refresh, service, store, study
+from macrovol.cli import data, montecarlo, refresh, service, store, study
 from macrovol.flows.errors import StudyError
 from macrovol.sources.errors import DataError
 from macrovol.storage.errors import StoreError, is_remote_error
@@ -20,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(study.app)
+app.add_typer(montecarlo.app)
 app.add_typer(refresh.app)
 app.add_typer(service.app)
 app.add_typer(store.app)

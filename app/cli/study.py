@@ -22,10 +22,12 @@ def _plan(
     vintage: str | None,
     overrides: list[str] | None,
     baseline: bool,
+    montecarlo: bool | None = False,
 ) -> "StudyPlan":
     from macrovol.studies import make_plan
 
-    return make_plan(study, data, offline, vintage, options.parse_overrides(overrides), baseline)
+    changes = options.parse_overrides(overrides)
+    return make_plan(study, data, offline, vintage, changes, baseline, montecarlo)
 
 
 @app.command()
@@ -66,7 +68,7 @@ def check(
     from macrovol.storage.store import Store
 
     plan, results = (
-        _plan(study, data, offline, vintage, overrides, baseline),
+        _plan(study, data, offline, vintage, overrides, baseline, None),
         Store(store_url(store)),
     )
     for note in plan.notes:
@@ -74,7 +76,8 @@ def check(
     pending = [run for run in plan.runs.values() if not is_finished(results, run)]
     rows = []
     for planned in plan.runs.values():
-        periods, sampler = planned.data.indexes["time"].to_period(), planned.sampler
+        periods, sampler = planned.data.indexes["time"].to_period(), planned.samplers[0].sampler
+        repeats = f"{planned.sampler.draws} x " * (planned.stage == "montecarlo")
         rows.append(
             [
                 planned.id[:SHORT_ID],
@@ -82,12 +85,13 @@ def check(
                 "to run" if planned in pending else "stored",
                 f"{periods[0]} to {periods[-1]}",
                 str(planned.data.sizes["series"]),
-                f"{sampler.chains} x {sampler.sweeps}",
+                f"{repeats}{sampler.chains} x {sampler.sweeps}",
             ]
         )
     print_table(["id", "run", "state", "sample", "series", "sweeps"], rows, text_columns=4)
     cores = workers or os.cpu_count() or 1
-    longest = max((run.estimate.seconds / run.sampler.chains for run in pending), default=0)
+    chained = (run for run in pending if run.stage != "montecarlo")
+    longest = max((run.estimate.seconds / run.sampler.chains for run in chained), default=0)
     seconds = max(longest, sum(run.estimate.seconds for run in pending) / cores)
     megabytes = sum(run.estimate.disk_bytes for run in pending) / 1e6
     print(

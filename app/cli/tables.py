@@ -50,7 +50,11 @@ def print_closing(result: "StudyResult") -> None:
     for stage, name in (("var", "second-stage VAR{}"), ("effects", "run{} of effects")):
         if count := (quiet & runs["stage"].eq(stage)).sum():
             print(f"and {count} {name.format('s' * int(count > 1))}, which `macrovol runs` lists")
+    print_trouble(result)
 
+
+def print_trouble(result: "StudyResult") -> None:
+    """Each run that needs attention, and then the tally."""
     for outcome in result.outcomes:
         if outcome.error:
             say(f"Failed: {outcome.label}: {outcome.error}", "red")

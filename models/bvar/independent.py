@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.triangular.mean import draw_coefficients
 from macrovol.kernels.triangular.structures import Regression
+from macrovol.models.bvar import conjugate
 from macrovol.models.bvar.conjugate import draw_wishart_half, lagged, residual_variances
 from macrovol.models.bvar.design import independent_minnesota
 from macrovol.models.bvar.model import Bvar
@@ -42,10 +43,12 @@ class IndependentBvar(Bvar):
         return {name: given.get(name, value) for name, value in drawn.items()}
 
     def start(self, rng: Generator) -> State:
-        """The constants' prior is too flat to start from."""
-        state, (x, targets) = self.draw_prior(rng), lagged(self.y, self.settings.lags)
-        state["coefficients"][-1] += (targets - x @ state["coefficients"]).mean(axis=0)
-        return state
+        """A draw under the conjugate prior. From a poor fit, Σ would be nearly singular, and steps
+        of one equation at a time would take very long to leave it."""
+        settings = self.settings
+        prior = conjugate.minnesota(self.y, settings.lags, settings.tightness, settings.own_lag)
+        coefficients, covariance = conjugate.draw(rng, conjugate.update(prior, self.y))
+        return {"coefficients": coefficients, "covariance": covariance}
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         """Σ given B, and then B equation by equation, through Σ = A⁻¹ Λ A⁻¹′."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import solve_discrete_lyapunov
 
 from macrovol.kernels.autoregression import ProcessPrior, is_stationary
 from macrovol.kernels.hcsv.split import MOST_WALKED
@@ -32,7 +33,11 @@ def _variances(rng: Generator, prior: ProcessPrior, size: int) -> Array:
 
 
 def _path(
-    rng: Generator, transition: Array, variances: Array, periods: int, initial_variance: float
+    rng: Generator,
+    transition: Array,
+    variances: Array,
+    periods: int,
+    initial_variance: Array | float,
 ) -> Array:
     path = rng.standard_normal((periods + 1, len(transition)))
     path[0] *= np.sqrt(initial_variance)
@@ -83,6 +88,10 @@ def draw_prior(rng: Generator, design: Design, prior: Prior, given: Mapping[str,
     loadings, controls = rng.normal(prior.loading_mean, prior.loading_sd), len(design.controls)
     loadings[:controls] = given.get("control_loadings", loadings[:controls].T).T
     loadings[controls:] = given.get("factor_loadings", loadings[controls:].T).T
+    initial_variance: Array | float = process.initial_variance
+    if "transition" in given and is_stationary(np.ascontiguousarray(transition)):
+        # The prior's diffuse start would swamp the dynamics that were asked for.
+        initial_variance = np.diag(solve_discrete_lyapunov(transition, np.diag(variance)))
     state = State(
         loadings=loadings,
         factors=_path(
@@ -92,7 +101,7 @@ def draw_prior(rng: Generator, design: Design, prior: Prior, given: Mapping[str,
         factor_variance=factor_variance,
         factor_log_variance=factor_log_variance,
         outlier_weights=outlier_weights,
-        log_uncertainty=_path(rng, transition, variance, periods, process.initial_variance),
+        log_uncertainty=_path(rng, transition, variance, periods, initial_variance),
         transition=transition,
         variance=variance,
         intercepts=prior.intercept_sd * rng.standard_normal((1, size)),

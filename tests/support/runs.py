@@ -7,6 +7,7 @@ import xarray as xr
 from macrovol.flows import lifecycle
 from macrovol.flows.driver import run_chain
 from macrovol.flows.execute import execute
+from macrovol.flows.montecarlo import batches
 from macrovol.studies import make_plan
 
 STUDY = """\
@@ -121,3 +122,16 @@ def draws_of(run, names, chains, warmup, draws, thin):
         )
         for name, values in kept.items()
     }
+
+
+def experiment_in_process(store, plan, study="small", size=1000):
+    """Do an experiment's batches here, one after another."""
+    if opened := batches.open_experiment(store, plan, study):
+        for numbers in batches.cut(opened[1], size):
+            batches.run_batch(store, plan, numbers)
+        assert batches.finish_experiment(store, plan)
+    return store.run(plan.id)
+
+
+def experiments_of(path, overrides=None, data=None):
+    return make_plan(path, data or "no-archive", True, None, overrides, False, montecarlo=True)

@@ -146,7 +146,9 @@ def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
     return blocks
 
 
-def section(subject: Subject) -> Section:
+def section(subject: Subject) -> Section | None:
+    if all(entry.stage == "montecarlo" for entry in subject.entries):
+        return None
     blocks: list[Block] = [
         "The verdict rests on each model's headline variables, through rank-normalised R-hat and "
         "the effective sample size (ESS) of Vehtari et al. (2021). The tables give each run's "
@@ -154,7 +156,11 @@ def section(subject: Subject) -> Section:
         "lower it."
     ]
     later = [entry for entry in subject.entries if entry.stage == "var"]
-    if first := [entry for entry in subject.entries if entry.stage in ("model", "prerequisite")]:
+    if first := [
+        entry
+        for entry in subject.entries
+        if entry.stage in ("model", "prerequisite", "replication")
+    ]:
         blocks.append(Table("runs", "The runs.", _runs(first), FORMATS, len(first) > 30))
     if later:
         blocks.append(

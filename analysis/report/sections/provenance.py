@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from macrovol.analysis.report.blocks import Block, Section, Table
-from macrovol.analysis.report.subject import Subject, span
+from macrovol.analysis.report.subject import LEADING, Subject, span
 from macrovol.storage.catalogue import flatten
 
 LONGEST_VALUE = 160
@@ -30,7 +30,7 @@ def _inputs(subject: Subject) -> pd.DataFrame:
 
 def _differences(subject: Subject) -> pd.DataFrame:
     """The settings that are not the same in every model's run."""
-    entries = [entry for entry in subject.entries if entry.stage == "model" and entry.attrs]
+    entries = [entry for entry in subject.entries if entry.stage in LEADING and entry.attrs]
     settings = [flatten(entry.attrs["settings"]) for entry in entries]
     table = pd.DataFrame([{key: _text(value) for key, value in each.items()} for each in settings])
     table = table.loc[:, table.nunique(dropna=False) > 1]

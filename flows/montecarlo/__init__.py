@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: simulate, estimate and score, many times over."""

@@ -1,0 +1,116 @@
+"""From a study to its experiments. All bad input is refused here, before any sampling."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from macrovol.flows.errors import StudyError
+from macrovol.flows.montecarlo.experiment import STAGE, Experiment
+from macrovol.flows.montecarlo.replication import model_of, overlap
+from macrovol.flows.montecarlo.settings import MonteCarloSettings
+from macrovol.flows.montecarlo.values import Rule, check_rules
+from macrovol.flows.plan import Panels, StudyPlan, plan_model
+from macrovol.flows.runs import Estimate, RunPlan
+from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
+from macrovol.flows.study import Study, changed
+from macrovol.flows.validation import suggest, validate, validate_model
+from macrovol.models.protocol import Model, ModelError
+from macrovol.sources.archive import Archive
+
+BYTES_PER_ELEMENT = 2 * 3 * 4  # the truth, the estimate and the rank, in a batch and in the run
+
+
+def _scored(design: MonteCarloSettings, simulated: Model, fitted: Model) -> dict[str, int]:
+    """The outputs to score, with their numbers of elements."""
+    overlaps = {name: overlap(name, simulated, fitted) for name in fitted.outputs}
+    sizes = {
+        name: xr.DataArray(0, found.coords, tuple(found.coords)).size
+        for name, found in overlaps.items()
+        if found
+    }
+    if not sizes:
+        raise StudyError("The two models have no output in common. Change montecarlo.simulate.")
+    for name in design.score:
+        if name not in sizes:
+            raise StudyError(
+                f'montecarlo.score names "{name}", which must be an output of both the fitted and '
+                f"the simulated model. {suggest(name, sizes)}"
+            )
+    if not (names := design.score or [name for name in sizes if fitted.outputs[name].max_rhat]):
+        raise StudyError(f"Name what to score in montecarlo.score, from: {', '.join(sizes)}.")
+    return {name: sizes[name] for name in names}
+
+
+def _plan(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
+    """An experiment, after the runs that it reads."""
+    design, base = specification.montecarlo, specification.sampler
+    if design.truth == "posterior" and specification.data.blank:
+        raise StudyError('montecarlo.truth = "posterior" needs real data in place of data.blank.')
+    data = panels(specification.data, type(specification.model))
+    table = {"model": specification.model.model_dump(mode="json", exclude_unset=True)}
+    changes = {f"model.{key}": value for key, value in design.simulate.items()}
+    try:
+        other = validate_model(changed(table, changes)["model"])
+    except StudyError as error:
+        raise StudyError(f"In montecarlo.simulate: {error}") from None
+    *needs, fitted = plan_model(f"{label}/fitted", specification.model, base, data)
+    *before, simulated = plan_model(f"{label}/simulated", other, base, data)
+    if fitted.data.sizes["series"] != simulated.data.sizes["series"]:
+        raise StudyError("The two models use different series. Change montecarlo.simulate.")
+    sampler = validate(SamplerSettings, base.model_dump() | design.sampler, "montecarlo.sampler.")
+    if fitted.model.independent:
+        sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})
+    fitted = replace(fitted, sampler=sampler)
+
+    source, target = model_of(simulated, simulated.data), model_of(fitted, fitted.data)
+    if rules := [Rule(block, source, simulated.data) for block in design.values]:
+        check_rules(source, rules)
+    sizes, count = _scored(design, source, target), design.replications
+    from_posterior = design.truth == "posterior"
+    seconds = Estimate.of(target, sampler).seconds + 0.005
+    seconds += from_posterior * simulated.sampler.warmup * source.sweep_seconds
+    described = design.model_dump(mode="json", exclude={"keep", "replications"})
+    experiment = Experiment(
+        label=label,
+        model=fitted.model,
+        sampler=SamplerSettings(chains=1, warmup=0, draws=count, thin=1, seed=sampler.seed),
+        data=simulated.data,
+        estimate=Estimate(count * seconds, count * BYTES_PER_ELEMENT * sum(sizes.values())),
+        stage=STAGE,
+        parent=simulated.reference if from_posterior else None,
+        notes=tuple(dict.fromkeys([*fitted.notes, *simulated.notes])),
+        design=design,
+        fitted=fitted,
+        simulated=simulated,
+        scored=tuple(sizes),
+        settings={
+            "sampler": sampler.model_dump(mode="json", include={"warmup", "thin", "seed"}),
+            "montecarlo": described,
+        },
+    )
+    settings = {"data": specification.data.model_dump(mode="json", exclude_defaults=True)}
+    plans = [*needs, *before, *[simulated] * from_posterior, experiment]
+    return [replace(plan, settings=plan.settings | settings) for plan in plans]
+
+
+def plan_experiments(
+    study: Study, archive: Archive, *, as_of: str | None = None, baseline_only: bool = False
+) -> StudyPlan:
+    """A study on real data gets a name of its own, so that the report of its runs stays."""
+    panels = Panels(archive, study.folder, as_of)
+    asked = {BASELINE: study.baseline} if baseline_only else study.specifications
+    runs: dict[str, RunPlan] = {}
+    baseline = None
+    for label, specification in asked.items():
+        try:
+            plans = _plan(label, specification, panels)
+        except (ModelError, StudyError) as error:
+            raise StudyError(f'In the experiment "{label}": {error}') from None
+        for plan in plans:
+            first = runs.get(plan.id)
+            if first is None or plan.sampler.draws > first.sampler.draws:
+                runs[plan.id] = replace(plan, as_of=as_of)
+        baseline = plans[-1].id if specification == study.baseline else baseline
+    name = study.name if study.baseline.data.blank else f"{study.name}-montecarlo"
+    notes = list(dict.fromkeys(note for run in runs.values() for note in run.notes))
+    return StudyPlan(replace(study, name=name), runs, baseline, as_of, {}, notes)

@@ -1,0 +1,127 @@
+"""One replication, from its number alone: the truth, its data, the fit and the comparison."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from macrovol.analysis.diagnostics import screened_rhat
+from macrovol.flows.driver import Chain
+from macrovol.flows.identity import chain_generator
+from macrovol.flows.montecarlo.experiment import Experiment
+from macrovol.flows.montecarlo.values import Rule, draw_state
+from macrovol.flows.runs import RunPlan
+from macrovol.models.protocol import Array, Model, ModelError, NumericalError, State
+from macrovol.models.replication import ReplicationSettings
+
+PARTS = ("truth", "estimate", "rank")
+SIMULATION, TIES = range(2)  # the random streams of a replication, beside its chains'
+
+
+class Overlap(NamedTuple):
+    """The labels of a variable that both models have, and their places in each."""
+
+    coords: dict[str, Any]
+    simulated: Any
+    fitted: Any
+
+
+def overlap(name: str, simulated: Model, fitted: Model) -> Overlap | None:
+    if name not in simulated.outputs or simulated.outputs[name].dims != fitted.outputs[name].dims:
+        return None
+    coords, theirs, ours = {}, [], []
+    for dim in fitted.outputs[name].dims:
+        labels, known = np.asarray(fitted.coords[dim]), np.asarray(simulated.coords[dim])
+        place = {label: at for at, label in enumerate(known.tolist())}
+        ours.append(np.flatnonzero([label in place for label in labels.tolist()]))
+        theirs.append([place[label] for label in labels[ours[-1]].tolist()])
+        coords[dim] = labels[ours[-1]]
+    return Overlap(coords, np.ix_(*theirs), np.ix_(*ours)) if all(map(len, ours)) else None
+
+
+def model_of(plan: RunPlan, data: xr.Dataset) -> Model:
+    model = plan.model.build(data)
+    assert isinstance(model, Model)
+    return model
+
+
+class Replicator:
+    """`panels` are those of the fitted and the simulated model, with all that they derive.
+
+    `starts` are the last states of the chains whose posterior gives the truth, if any.
+    """
+
+    def __init__(self, plan: Experiment, panels: list[xr.Dataset], starts: list[State]) -> None:
+        self.plan, self.panel, self.starts = plan, panels[0], starts
+        self.fitted, self.simulated = map(model_of, plan.samplers, panels)
+        self.rules = [Rule(block, self.simulated, plan.data) for block in plan.design.values]
+        self.sampler = plan.fitted.sampler.model_copy(update={"keep": plan.scored})
+        overlaps = {name: overlap(name, self.simulated, self.fitted) for name in plan.scored}
+        self.overlaps = {name: found for name, found in overlaps.items() if found}
+
+    def _generator(self, number: int, stream: int) -> np.random.Generator:
+        """No model's settings enter it, so the fits of a sweep meet the same data sets."""
+        entropy = np.random.SeedSequence(self.sampler.seed, spawn_key=[number, stream])
+        return np.random.Generator(np.random.PCG64(entropy))
+
+    def settings(self, number: int) -> ReplicationSettings:
+        return ReplicationSettings(of=self.plan.model, number=number)
+
+    def simulate(self, number: int) -> tuple[Array, dict[str, Array]]:
+        """The data, and the true value of every output."""
+        rng, model = self._generator(number, SIMULATION), self.simulated
+        if self.starts:
+            # As many sweeps as it took the chain to forget its own start.
+            state = {k: v.copy() for k, v in self.starts[number % len(self.starts)].items()}
+            for _ in range(max(1, self.plan.simulated.sampler.warmup)):
+                model.advance(rng, state, False)
+        else:
+            state = draw_state(rng, model, self.rules)
+        y = model.simulate(rng, state)
+        if not (np.abs(y) < 1e100)[np.isfinite(self.panel["y"].values)].all():
+            raise NumericalError("the simulated data explodes")
+        return y, {name: np.array(x) for name, x in model.observe(y).record(state).items()}
+
+    def _draws(self, number: int, model: Model) -> dict[str, Array]:
+        sampler, settings, chains = self.sampler, self.settings(number), []
+        for place in range(sampler.chains):
+            rng = chain_generator(settings, sampler.seed, place)
+            chains.append(Chain(model, sampler, rng, sampler.draws))
+            for _ in range(sampler.sweeps):
+                chains[-1].advance()
+        return {
+            name: np.array(
+                [chain.buffer[f"{model.outputs[name].group}/{name}"] for chain in chains]
+            )
+            for name in self.overlaps
+        }
+
+    def _compare(self, number: int) -> dict[str, Array]:
+        y, truth = self.simulate(number)
+        every = self._draws(number, self.fitted.observe(y).centered_on(truth))
+        rng, columns = self._generator(number, TIES), []
+        results: dict[str, Array] = {}
+        for name, found in self.overlaps.items():
+            draws, true = every[name][..., *found.fitted], np.float32(truth[name][found.simulated])
+            if not np.isfinite(draws[..., np.isfinite(true)]).all():
+                raise NumericalError(f"{name} is not finite")
+            below, ties = (draws < true).sum(axis=(0, 1)), (draws == true).sum(axis=(0, 1))
+            count = self.sampler.chains * self.sampler.draws
+            rank = (below + rng.random(np.shape(true)) * (ties + 1)) / (count + 1)
+            parts = true, np.median(draws, axis=(0, 1)), rank
+            results |= {f"{name}_{part}": x for part, x in zip(PARTS, parts, strict=True)}
+            columns.append(draws.reshape(*draws.shape[:2], -1))
+        return results | {"rhat": np.array(screened_rhat(np.concatenate(columns, axis=2)))}
+
+    def run(self, number: int) -> tuple[dict[str, Array], str]:
+        """The results by name, and why it failed, if it did. All its results are then NaN."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._compare(number), ""
+        except (ArithmeticError, ModelError, np.linalg.LinAlgError) as error:
+            missing = {
+                f"{name}_{part}": np.full([len(x) for x in found.coords.values()], np.nan)
+                for name, found in self.overlaps.items()
+                for part in PARTS
+            }
+            return missing | {"rhat": np.array(np.nan)}, str(error) or type(error).__name__
