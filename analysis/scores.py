@@ -16,6 +16,7 @@ from macrovol.analysis.calibration import LEVEL, uniformity
 
 OUTCOMES = CONVERGED, UNCONVERGED, FAILED = "converged", "not converged", "failed"
 SCORES = ["bias", "rmse", "coverage_68", "coverage_90", "correlation", "uniformity_p"]
+FEWEST_RANKS = 50  # for a verdict on calibration
 MOST_TROUBLE = 0.1  # the share of replications that may fail or not converge
 
 
@@ -115,7 +116,9 @@ def judge(
     overall = scores["overall"].sel(statistic="value")
     if np.isfinite(least := overall.sel(score="uniformity_p").to_series().min()):
         p = min(1.0, float(least) * overall.sizes["variable"])
-        figures |= {"uniformity_p": p, "calibrated": p >= LEVEL}
+        figures["uniformity_p"] = p
+        if counts[CONVERGED] >= FEWEST_RANKS and not serious:  # or else it is inconclusive
+            figures["calibrated"] = p >= LEVEL
     for (name, key), value in overall.drop_sel(score="uniformity_p").to_series().dropna().items():
         figures[f"{name}.{key}"] = float(value)
     return verdict, figures

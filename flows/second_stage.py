@@ -103,6 +103,8 @@ def plan_vars(
     settings = _data_settings(var, first_stage, parent)
     panel = panels(settings, SecondStageSettings)
     panel = panel.sel(time=panel["time"].isin(time))
+    if var.growth_rates != "all":
+        subset(panel, "var.growth_rates", var.growth_rates, Sample())  # refuses an unknown name
     pace = GIBBS if var.prior == "independent" else {"warmup": 0, "thin": 1}
     sampler = SamplerSettings(chains=CHAINS, draws=var.draws, seed=parent.sampler.seed, **pace)
     for (size, names), (span, sample), shock, method in itertools.product(
@@ -114,6 +116,8 @@ def plan_vars(
         label = f"{parent.label}/var/{size}/{span}/{shock}/{method}"
         data = subset(panel, f"var.sizes.{size}", names, sample)
         table = var.model_dump(include=SPECIFICATION) | shock_settings(components, shock)
+        if var.growth_rates != "all":
+            table["growth_rates"] = [name for name in var.growth_rates if name in data["series"]]
         model = validate(SecondStageSettings, table | {"uncertainty": method}, "var.")
         model = model.resolve(data, choose_factors)
         try:

@@ -20,14 +20,21 @@ class BlankSettings(BaseModel):
     periods: int = Field(ge=4, le=MOST_PERIODS, description="Rows, initial lags included.")
     series: int = Field(0, ge=0, description="The number of series, if they have no groups.")
     groups: dict[str, Annotated[int, Field(ge=1)]] = Field({}, description="Named groups' sizes.")
-    sectors: int = Field(0, ge=0, description="The number of further groups, all of one size.")
+    sectors: int = Field(
+        0, ge=0, le=100_000, description="The number of further groups, all of one size."
+    )
     sector_size: int = Field(2, ge=1, description="The series in each of those.")
     controls: int = Field(0, ge=0, le=100, description="The number of observed controls.")
+
+    def numbered(self) -> dict[str, int]:
+        return {f"sector{number + 1}": self.sector_size for number in range(self.sectors)}
 
     @model_validator(mode="after")
     def _grouped_or_not(self) -> Self:
         if bool(self.series) == bool(self.groups or self.sectors):
             raise ValueError("give either series, or groups and sectors")
+        for name in self.groups.keys() & self.numbered().keys():
+            raise ValueError(f'"{name}" is the name of one of the sectors; rename that group')
         return self
 
 
@@ -37,8 +44,7 @@ def blank_panel(settings: BlankSettings) -> xr.Dataset:
         settings.series + sum(settings.groups.values()) + settings.sectors * settings.sector_size
     )
     limits.check_panel_size(settings.periods, count, "data.blank")
-    sectors = {f"sector{number + 1}": settings.sector_size for number in range(settings.sectors)}
-    sizes = settings.groups | sectors or {"series": settings.series}
+    sizes = settings.groups | settings.numbered() or {"series": settings.series}
     rng = np.random.default_rng(0)
 
     def noise(columns: int) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.montecarlo.experiment import STAGE, Experiment
-from macrovol.flows.montecarlo.replication import model_of, overlap
+from macrovol.flows.montecarlo.replication import Replicator, model_of, overlap
 from macrovol.flows.montecarlo.settings import MonteCarloSettings
 from macrovol.flows.montecarlo.values import Rule, check_rules
 from macrovol.flows.plan import Panels, StudyPlan, plan_model
@@ -14,9 +15,10 @@ from macrovol.flows.runs import Estimate, RunPlan
 from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
 from macrovol.flows.study import Study, changed
 from macrovol.flows.validation import suggest, validate, validate_model
-from macrovol.models.protocol import Model, ModelError
+from macrovol.models.protocol import Model, ModelError, NumericalError
 from macrovol.sources.archive import Archive
 
+TRIALS = 10
 BYTES_PER_ELEMENT = 2 * 3 * 4  # the truth, the estimate and the rank, in a batch and in the run
 
 
@@ -41,18 +43,54 @@ def _scored(design: MonteCarloSettings, simulated: Model, fitted: Model) -> dict
     return {name: sizes[name] for name in names}
 
 
+def _explosions(plan: Experiment) -> list[str]:
+    """A warning if the first few data sets explode, as many models' default priors make them."""
+    if plan.parent or plan.simulated.parent:
+        return []
+    source, count = Replicator(plan, [each.data for each in plan.samplers], []), 0
+    for number in range(TRIALS):
+        try:
+            with np.errstate(all="ignore"):
+                source.simulate(number)
+        except (NumericalError, np.linalg.LinAlgError):
+            count += 1
+    note = (
+        f'In "{plan.label}", {count} of {TRIALS} trial data sets explode, and such replications '
+        "fail. Tighten the priors, as the calibration presets do, or give montecarlo.values."
+    )
+    return [note] * (count > 1)
+
+
+def _merged(first: RunPlan, other: RunPlan) -> RunPlan:
+    """Specifications that come to the same run share it, with the most that either asks for."""
+    larger = other if other.sampler.draws > first.sampler.draws else first
+    if not (isinstance(first, Experiment) and isinstance(other, Experiment)):
+        chains = max(first.sampler.chains, other.sampler.chains)
+        return replace(larger, sampler=larger.sampler.model_copy(update={"chains": chains}))
+    design = first.design.model_copy(
+        update={
+            "replications": larger.sampler.draws,
+            "keep": tuple({*first.design.kept, *other.design.kept}),
+        }
+    )
+    notes = (*first.notes, f'"{other.label}" is the same experiment as "{first.label}".')
+    return replace(
+        first, design=design, notes=notes, sampler=larger.sampler, estimate=larger.estimate
+    )
+
+
 def _plan(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
     """An experiment, after the runs that it reads."""
     design, base = specification.montecarlo, specification.sampler
     if design.truth == "posterior" and specification.data.blank:
         raise StudyError('montecarlo.truth = "posterior" needs real data in place of data.blank.')
-    data = panels(specification.data, type(specification.model))
     table = {"model": specification.model.model_dump(mode="json", exclude_unset=True)}
     changes = {f"model.{key}": value for key, value in design.simulate.items()}
     try:
         other = validate_model(changed(table, changes)["model"])
     except StudyError as error:
         raise StudyError(f"In montecarlo.simulate: {error}") from None
+    data = panels(specification.data, type(other))
     *needs, fitted = plan_model(f"{label}/fitted", specification.model, base, data)
     *before, simulated = plan_model(f"{label}/simulated", other, base, data)
     if fitted.data.sizes["series"] != simulated.data.sizes["series"]:
@@ -88,6 +126,7 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[RunP
             "montecarlo": described,
         },
     )
+    experiment = replace(experiment, notes=(*experiment.notes, *_explosions(experiment)))
     settings = {"data": specification.data.model_dump(mode="json", exclude_defaults=True)}
     plans = [*needs, *before, *[simulated] * from_posterior, experiment]
     return [replace(plan, settings=plan.settings | settings) for plan in plans]
@@ -107,9 +146,8 @@ def plan_experiments(
         except (ModelError, StudyError) as error:
             raise StudyError(f'In the experiment "{label}": {error}') from None
         for plan in plans:
-            first = runs.get(plan.id)
-            if first is None or plan.sampler.draws > first.sampler.draws:
-                runs[plan.id] = replace(plan, as_of=as_of)
+            merged = _merged(runs[plan.id], plan) if plan.id in runs else plan
+            runs[plan.id] = replace(merged, as_of=as_of)
         baseline = plans[-1].id if specification == study.baseline else baseline
     name = study.name if study.baseline.data.blank else f"{study.name}-montecarlo"
     notes = list(dict.fromkeys(note for run in runs.values() for note in run.notes))

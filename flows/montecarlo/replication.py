@@ -15,6 +15,7 @@ from macrovol.models.protocol import Array, Model, ModelError, NumericalError, S
 from macrovol.models.replication import ReplicationSettings
 
 PARTS = ("truth", "estimate", "rank")
+EXPLOSION = 1e6  # times the largest value of a series in the panel
 SIMULATION, TIES = range(2)  # the random streams of a replication, beside its chains'
 
 
@@ -54,6 +55,8 @@ class Replicator:
     def __init__(self, plan: Experiment, panels: list[xr.Dataset], starts: list[State]) -> None:
         self.plan, self.panel, self.starts = plan, panels[0], starts
         self.fitted, self.simulated = map(model_of, plan.samplers, panels)
+        self.observed = np.isfinite(plan.data["y"].values)
+        self.bound = EXPLOSION * np.nanmax(np.abs(plan.data["y"].values), axis=0)
         self.rules = [Rule(block, self.simulated, plan.data) for block in plan.design.values]
         self.sampler = plan.fitted.sampler.model_copy(update={"keep": plan.scored})
         overlaps = {name: overlap(name, self.simulated, self.fitted) for name in plan.scored}
@@ -78,7 +81,7 @@ class Replicator:
         else:
             state = draw_state(rng, model, self.rules)
         y = model.simulate(rng, state)
-        if not (np.abs(y) < 1e100)[np.isfinite(self.panel["y"].values)].all():
+        if not (np.abs(y) < self.bound)[self.observed].all():
             raise NumericalError("the simulated data explodes")
         return y, {name: np.array(x) for name, x in model.observe(y).record(state).items()}
 
@@ -103,7 +106,8 @@ class Replicator:
         results: dict[str, Array] = {}
         for name, found in self.overlaps.items():
             draws, true = every[name][..., *found.fitted], np.float32(truth[name][found.simulated])
-            if not np.isfinite(draws[..., np.isfinite(true)]).all():
+            absent = np.isnan(true) & np.isnan(draws).all(axis=(0, 1))  # as in a missing cell
+            if not (np.isfinite(draws - true) | absent).all():
                 raise NumericalError(f"{name} is not finite")
             below, ties = (draws < true).sum(axis=(0, 1)), (draws == true).sum(axis=(0, 1))
             count = self.sampler.chains * self.sampler.draws

@@ -79,6 +79,9 @@ def check_rules(model: Model, rules: Sequence[Rule]) -> None:
     """A model ignores an output that is no parameter of its own, and that must not go unseen."""
     rng = np.random.default_rng(0)
     for name, values in _given(rng, model, model.draw_prior(rng), rules).items():
+        square = name.endswith("covariance") and model.outputs[name].dims[-1] == "other_series"
+        if square and not np.allclose(values, values.T):
+            raise StudyError(f'In montecarlo.values, "{name}" must be symmetric. Set both halves.')
         try:
             states = [model.draw_prior(copy.deepcopy(rng), each) for each in ({name: values}, {})]
         except np.linalg.LinAlgError:

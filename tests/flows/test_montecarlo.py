@@ -79,6 +79,7 @@ def test_results_do_not_depend_on_batches_losses_or_extensions(tiny, tmp_path):
     batches.run_batch(store, plan, range(7, 12), wanted=lambda: False)
     assert not batches.finish_experiment(store, plan)
     assert_same_results(experiment_in_process(store, plan, size=3), whole)
+    assert "calibrated" not in whole.attrs["scores"]  # twelve ranks are too few to say
     assert batches.open_experiment(store, only(tiny, montecarlo__replications=5), "tiny") is None
 
 
@@ -158,9 +159,10 @@ def test_a_kept_replication_has_the_draws_that_were_scored(tiny, tmp_path):
 
 
 def test_failures_are_counted_reported_and_queryable(tiny, tmp_path):
-    wild = {"name": "coefficients", "at": {"regressor": "b*", "series": "b*"}, "uniform": [0, 8000]}
+    wild = {"name": "coefficients", "at": {"regressor": "b*", "series": "b*"}, "uniform": [0, 3]}
     store, plan = Store(tmp_path / "store"), experiments_of(tiny, {"montecarlo.values": [wild]})
     run = experiment_in_process(store, *plan.runs.values(), study="tiny")
+    assert "trial data sets explode" in plan.notes[0]
     outcomes = run.select("outcome").values
     failed = (outcomes == "failed").sum()
     assert 0 < failed == run.attrs["scores"]["failed"]
@@ -187,6 +189,7 @@ def test_failures_are_counted_reported_and_queryable(tiny, tmp_path):
         ({"values": [{"name": "covariance"}]}, "one of value"),
         ({"values": [{"name": "covariance", "value": [1, 2]}]}, r"shape \(3, 3\)"),
         ({"values": [{"name": "covariance", "value": -1}]}, "positive definite"),
+        ({"values": [{"name": "covariance", "value": np.tri(3).tolist()}]}, "symmetric"),
         ({"values": [{"name": "responses", "value": 1}]}, "cannot be given"),
         ({"values": [{"name": "covariance", "value": 1, "at": {"time": 1}}]}, "no dimension"),
         ({"values": [{"name": "covariance", "value": 1, "at": {"series": "c*"}}]}, "no series"),
@@ -195,6 +198,12 @@ def test_failures_are_counted_reported_and_queryable(tiny, tmp_path):
 def test_bad_input_is_refused_before_sampling(tiny, overrides, message):
     with pytest.raises(StudyError, match=message):
         experiments_of(tiny, {f"montecarlo.{key}": value for key, value in overrides.items()})
+
+
+def test_variants_of_one_experiment_are_merged(tiny):
+    variants = [{"name": "more", "montecarlo": {"replications": 20, "keep": [15]}}]
+    (plan,) = experiments_of(tiny, {"variants": variants, "montecarlo.keep": [2]}).runs.values()
+    assert (plan.label, plan.design.replications, plan.design.kept) == ("baseline", 20, [2, 15])
 
 
 def test_a_blank_panel_is_checked_but_not_run(tiny):

@@ -1,5 +1,8 @@
 """The effects of uncertainty in a VAR whose volatility factors enter its mean."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -10,20 +13,34 @@ from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure
 from macrovol.analysis.report.multiples import MOST_PANELS, decomposition_figure, response_panels
 from macrovol.analysis.report.outside import correlation_tests, outside_series
 from macrovol.analysis.report.subject import Entry, Subject, period_name
+from macrovol.models.units import Units
 from macrovol.storage.selection import as_periods
 
 MOST_DECOMPOSED = 8
 TABLE_HORIZON = {"Y": 3, "Q": 12, "M": 24}
 
 
+def _levels(
+    subject: Subject, entry: Entry, model: dict[str, Any]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """A run's data in its own units, and how often its level responses cumulate each series."""
+    run = subject.run(entry)
+    data = run.group("constant_data").assign(y=run.group("observed_data")["y"]).load()
+    units, y = Units(data, model["growth_rates"]), data["y"].to_pandas()
+    return y * units.scale + units.center, pd.Series(
+        units.differences + units.yearly / 2, y.columns
+    )
+
+
 def _two_step(subject: Subject, effects: Entry) -> Entry | None:
-    """A second-stage VAR on the same series and periods that keeps level responses."""
-    own = subject.run(effects).group("observed_data")
+    """A second-stage VAR on the same data and periods, whose levels are cumulated alike."""
+    own, cumulated = _levels(subject, effects, effects.attrs["settings"]["model"]["of"])
+    own = own.loc[subject.run(effects).group("moments").indexes["time"]]
     for entry in subject.having("level_responses"):
-        if entry.stage == "var" and not entry.attrs["settings"]["data"].get("standardize"):
-            other = subject.run(entry).group("observed_data")
-            same_end = other["time"][-1] == own["time"][-1]
-            if same_end and set(own["series"].values) < set(other["series"].values):
+        if entry.stage == "var":
+            other, alike = _levels(subject, entry, entry.attrs["settings"]["model"])
+            same = own.index.equals(other.index) and cumulated.equals(alike.reindex(own.columns))
+            if same and np.allclose(own, other[own.columns]):
                 return entry
     return None
 

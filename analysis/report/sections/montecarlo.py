@@ -123,9 +123,11 @@ def _paths(entry: Entry, results: xr.Dataset) -> Figure | None:
 
 def _finding(entry: Entry) -> str:
     scores, name = entry.attrs["scores"], entry.attrs["scored"][0]
-    if "uniformity_p" in scores:
+    if "calibrated" in scores:
         verdict = "passes" if scores["calibrated"] else "FAILS"
         return f"{entry.label} {verdict} calibration: p = {scores['uniformity_p']:.2g}."
+    if "uniformity_p" in scores:
+        return f"{entry.label} has too few converged replications for a verdict on calibration."
     found = [
         f"{words} {figure_text(scores[f'{name}.{key}'], pattern)}"
         for key, words, pattern in (
@@ -152,9 +154,11 @@ def section(subject: Subject) -> Section | None:
     rows = [row for e in entries for row in _rows(e, subject.run(e).group("scores").load())]
     blocks += [_scores(rows)] if rows else []
     converged = []
-    for number, entry in enumerate(entries[:MOST_CHARTED], 1):
-        results = subject.run(entry).group("replications").load()
+    for number, entry in enumerate(entries, 1):
+        results = subject.run(entry).group("replications")
         converged += _converged_only(entry, results)
+        if number > MOST_CHARTED:
+            continue
         if "uniformity_p" in entry.attrs["scores"]:
             caption = (
                 f"Calibration of {entry.label}: the distribution function of the true values' "

@@ -1,0 +1,67 @@
+"""Run many tiny Monte Carlo replications, and measure their overhead and memory.
+
+python benchmarks/replications.py [REPLICATIONS]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from watching import Stopwatch, watch_memory
+
+from macrovol.flows.execute import execute
+from macrovol.flows.montecarlo.execute import run_experiments
+from macrovol.flows.runs import RunPlan
+from macrovol.storage.store import Store
+from macrovol.studies import make_plan
+
+WORKERS = 2
+STUDY = """
+data.blank = {{ periods = 40, series = 2 }}
+model = {{ kind = "bvar", lags = 1, horizon = 1, own_lag = 0, tightness = 0.1 }}
+sampler = {{ chains = 2, draws = 20 }}
+montecarlo = {{ replications = {count}, max_rhat = 1.3 }}
+"""
+
+
+def bare_seconds(plan: RunPlan) -> float:
+    """What one replication's sweeps and their outputs take in a plain loop."""
+    model, rng, times = plan.model.build(plan.data), np.random.default_rng(0), []
+    state = model.start(rng)
+    for _ in range(50):
+        began = time.perf_counter()
+        for _ in range(plan.sampler.chains * plan.sampler.sweeps):
+            model.advance(rng, state, False)
+            model.record(state)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def main(count: int) -> None:
+    with tempfile.TemporaryDirectory() as name, watch_memory() as memory:
+        path, clock = Path(name) / "tiny.toml", Stopwatch()
+        path.write_text(STUDY.format(count=count))
+        plan = make_plan(path, None, True, None, None, False, montecarlo=True)
+        store = Store(path.parent / "store")
+        execute(plan, store, workers=WORKERS, observer=clock, work=run_experiments)
+        failed = store["tiny"].attrs["scores"]["failed"]
+        size = sum(file.stat().st_size for file in Path(store.url).rglob("*") if file.is_file())
+
+    elapsed = clock.ends[-1] - clock.started
+    with threadpool_limits(1):
+        bare = bare_seconds(next(iter(plan.runs.values())).samplers[0])
+    each = WORKERS * elapsed / count
+    print(f"{count} replications, {failed} failed, in {elapsed:.0f} s and {size / 1e6:.1f} MB")
+    print(f"Each takes {1e3 * each:.1f} ms of a worker, of which {1e3 * bare:.1f} ms is sampling.")
+    print(f"The overhead is {1e3 * (each - bare):.1f} ms. Target: under 20 ms, with flat memory.")
+    print(f"{'time gone':>10}{'flow, MB':>10}{'largest child, MB':>19}")
+    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
+        _, own, child = max(each for each in memory if each[0] <= clock.started + share * elapsed)
+        print(f"{share:10.0%}{own:10.0f}{child:19.0f}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5000)
