@@ -11,6 +11,7 @@ from numpy.random import Generator
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.hcsv import structures
 from macrovol.kernels.hcsv.likelihood import log_densities
+from macrovol.kernels.hcsv.signs import flip_signs
 from macrovol.kernels.hcsv.sweep import sweep
 from macrovol.models.hcsv import states
 from macrovol.models.hcsv.assessment import information_criteria, runaway_problems
@@ -25,7 +26,7 @@ class Hcsv(Model):
     def __init__(self, settings: HcsvSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
         self.prior = prior = make_prior(settings, design)
-        self.panel = design.panel
+        self.panel, self.sign_flips = design.panel, settings.sign_flips and prior.free_rotation
         self.cells = structures.Cells(
             *np.empty((len(structures.Cells._fields), *self.panel.values.shape))
         )
@@ -73,6 +74,8 @@ class Hcsv(Model):
             sweep(rng, self.panel, self.prior, arrays, self.cells, warmup, self._acceptance)
         except NotFinite as error:
             raise broken_step(error, self.coords) from None
+        if self.sign_flips:
+            flip_signs(rng, self.panel, self.prior, arrays)
         return self._acceptance[self._used_steps]
 
     def _mean_and_log_variance(self, state: State) -> tuple[Array, Array]:

@@ -34,6 +34,9 @@ class HcsvSettings(ModelSettings):
         description="The series that name the latent factors. If empty: the first series under "
         "the paper's priors, and otherwise a choice from the data.",
     )
+    sign_flips: bool = Field(
+        False, description="Also jump between each factor's two signs, for anchors that are noisy."
+    )
     degrees_of_freedom: float = Field(6.0, gt=2, le=1000, description="ν of the Student-t errors.")
     volatility_loadings: Literal["fixed", "estimated"] = Field(
         "fixed", description="Fixed at 1, or estimated as in the paper."
@@ -70,6 +73,8 @@ class HcsvSettings(ModelSettings):
             count = len(self.anchors) or max(1, min(count_factors(data["y"].values), most))
             changes.update(factors=count)
         defaults = HcsvSettings()
+        if self.variant == "M3" or self.priors == "paper":
+            changes.update(sign_flips=False)
         if self.errors == "gaussian":
             changes.update(degrees_of_freedom=defaults.degrees_of_freedom)
         if self.volatility_loadings == "fixed":

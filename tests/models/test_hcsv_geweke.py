@@ -66,7 +66,7 @@ def test_sampler_keeps_the_joint_distribution(variant, errors, priors):
     "options",
     [
         {"groups": 0},
-        {"groups": 1},
+        {"groups": 1, "sign_flips": True},
         {"groups": 3, "series": 6},
         {"groups": 5, "series": 7},
         {"stationary": False, "variant": "M3"},
