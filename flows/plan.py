@@ -54,6 +54,7 @@ def plan_model(
     label: str, model: ModelSettings, sampler: SamplerSettings, data: xr.Dataset
 ) -> list[RunPlan]:
     """A model's run, after the runs that it depends on."""
+    data = model.relevant(data)
     model = model.resolve(data, choose_factors)
     if model.independent:
         sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})

@@ -157,6 +157,10 @@ class ModelSettings(BaseModel, ABC):
         """Settle "auto", and reset settings that have no effect, so equal runs get equal ids."""
         return self
 
+    def relevant(self, data: xr.Dataset) -> xr.Dataset:
+        """The part of the data that the run reads, and that its id rests on."""
+        return data
+
     def prerequisite(self) -> "ModelSettings | None":
         """A run on the same data that must finish first, such as a calibration run."""
         return None

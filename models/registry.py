@@ -4,6 +4,7 @@ from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.bvar_sv.settings import BvarSvSettings
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.hcsv.settings import HcsvSettings
+from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import ModelSettings
 
 KINDS: dict[str, type[ModelSettings]] = {
@@ -11,4 +12,5 @@ KINDS: dict[str, type[ModelSettings]] = {
     "bvar": BvarSettings,
     "bvar-sv": BvarSvSettings,
     "gfsv": GfsvSettings,
+    "hivar": HivarSettings,
 }

@@ -106,13 +106,19 @@ class Archive:
 
     def accounts(self, vintage: str) -> dict[tuple[str, int], pd.DataFrame]:
         """BEA's "bridge", "supply" and "use" tables in a vintage of `bea-io`, by kind and year."""
-        return {
-            key: table
-            for name in self.shelf.files("bea-io", vintage)
-            for key, table in read_accounts(
-                read_grids(self._content("bea-io", vintage, name), name)
-            ).items()
-        }
+        return self.cached(
+            ("accounts", vintage),
+            lambda: {
+                key: table
+                for name, content in self._contents("bea-io", vintage).items()
+                for key, table in read_accounts(read_grids(content, name)).items()
+            },
+        )
+
+    def hashes(self, source: str, vintage: str) -> dict[str, str]:
+        """Of a vintage's files, by their paths in the archive."""
+        contents = self._contents(source, vintage)
+        return {f"{source}/{vintage}/{name}": sha256(data) for name, data in contents.items()}
 
     def published(self, source: str, names: Sequence[str] = ()) -> list[str]:
         """The vintages that the publisher lists, oldest first; none if it keeps no list."""

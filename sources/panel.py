@@ -13,7 +13,10 @@ from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import suggestion, unify
 from macrovol.sources.panels import checks
 from macrovol.sources.panels.controls import at_frequency, fit_sample, load_controls
+from macrovol.sources.panels.duplicates import drop_duplicates
+from macrovol.sources.panels.hierarchy import with_indexes, with_period_growth
 from macrovol.sources.panels.prepare import Sample, origins, prepare
+from macrovol.sources.panels.sectors import load_sectors
 from macrovol.sources.panels.selection import Selected, Selector
 from macrovol.sources.periods import frequency_of
 from macrovol.sources.reading import read_frame, read_grids
@@ -33,12 +36,13 @@ def build_panel(
 
     Each unpinned source is taken as it stood in the month `as_of`, by default its newest. The
     dataset holds `y(time, series)`; `center`, `scale` and `transform` by series; `group(series)`
-    and `controls(time, control)` if there are any; and the attributes `frequency`, `vintages`,
-    `hashes` and `notes`.
+    and `controls(time, control)` if there are any, and so too `sector_indexes(sector, index)` and
+    `period_growth(time, series)`; and the attributes `frequency`, `vintages`, `hashes` and `notes`.
     """
     _check_vintages(settings, archive, as_of)
     selector = Selector(settings, archive, base, as_of)
-    selected = selector.select()
+    sectors, indexes = load_sectors(selector) if settings.sectors else ([], pd.DataFrame())
+    selected = selector.select(sectors)
     sample = Sample(settings.start, settings.end, settings.frequency, settings.missing or "keep")
     frame, notes = prepare(selected, sample)
     standardize = settings.standardize is not False
@@ -50,6 +54,10 @@ def build_panel(
         notes += cut
         scaled = standardize or settings.controls.factors is not None
         controls = _checked_controls(controls.loc[frame.index], origin, scaled)
+
+    if settings.duplicates:
+        frame, dropped = drop_duplicates(frame, settings.duplicates)
+        selected, notes = [each for each in selected if each.values.name in frame], notes + dropped
 
     groups = {}
     if settings.groups:
@@ -67,6 +75,9 @@ def build_panel(
             "series",
             _group_labels(list(frame), groups, settings.groups or "The study"),
         )
+        panel = with_period_growth(panel, selected, sample)
+    if settings.sectors or settings.indexes:
+        panel = with_indexes(panel, indexes, selector)
     return panel.assign_attrs(vintages=selector.vintages, hashes=selector.hashes)
 
 

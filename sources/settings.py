@@ -186,6 +186,21 @@ class ControlSettings(Origin):
         return self
 
 
+class SectorSettings(BaseModel):
+    """`[data.sectors]`: a group of series for each category of BEA's PCE bridge."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    variables: Annotated[
+        list[Literal["price", "quantity", "production"]], BeforeValidator(_as_list)
+    ] = Field(["price", "quantity"], min_length=1, description="The series of each sector.")
+    transform: Transform | None = Field(None, description="As in a block of series.")
+    scale: float = Field(1.0, allow_inf_nan=False, description="As in a block of series.")
+
+    def sources(self) -> list[str]:
+        return ["bea-pce", "bea-io", *["g17"] * ("production" in self.variables)]
+
+
 class DataSettings(ReadingOptions):
     """The `[data]` section."""
 
@@ -195,6 +210,14 @@ class DataSettings(ReadingOptions):
         None, description="A file of observed controls, or a table that asks for factors."
     )
     series: list[SeriesSettings] = Field([], description="Blocks of series from sources and files.")
+    sectors: SectorSettings | None = Field(None, description="BEA's categories of consumption.")
+    indexes: Text | None = Field(None, description="A file of numbers that describe each group.")
+    duplicates: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="Drop a series whose changes correlate above this with an earlier one's.",
+    )
     start: PeriodText | None = Field(None, description="The first row used, after transformation.")
     end: PeriodText | None = Field(None, description="The last row used.")
     frequency: Literal["monthly", "quarterly", "annual"] | None = Field(
@@ -235,11 +258,13 @@ class DataSettings(ReadingOptions):
     def files(self) -> list[str]:
         """The user's files that the settings refer to, as written."""
         controls = self.controls.file if self.controls else None
-        names = [self.file, self.groups, controls, *(block.file for block in self.series)]
+        names = [self.file, self.groups, self.indexes, controls]
+        names += [block.file for block in self.series]
         return list(dict.fromkeys(name for name in names if name))
 
     def sources(self) -> list[str]:
         """The sources of the archive that the settings refer to."""
         controls = self.controls.source if self.controls else None
         names = [*(block.source for block in self.series), controls]
+        names += self.sectors.sources() if self.sectors else []
         return list(dict.fromkeys(name for name in names if name))

@@ -34,13 +34,18 @@ def check_series(frame: pd.DataFrame, origins: Mapping[str, str], remedy: str = 
     _refuse(constant, f"is constant {sample}", origins, remedy)
 
 
-def near_duplicates(frame: pd.DataFrame) -> list[str]:
-    """A note on pairs that move as one. Changes are compared, since any two trends correlate."""
+def change_correlations(frame: pd.DataFrame) -> np.ndarray:
+    """In size, above the diagonal. Changes are compared, since any two trends correlate."""
     changes = frame.diff()
     changes = (changes - changes.mean()).fillna(0).to_numpy()
     lengths = np.linalg.norm(changes, axis=0)
     unit = changes / np.where(lengths > 0, lengths, 1)
-    correlation = np.abs(np.triu(unit.T @ unit, 1))
+    return np.asarray(np.abs(np.triu(unit.T @ unit, 1)))
+
+
+def near_duplicates(frame: pd.DataFrame) -> list[str]:
+    """A note on pairs that move as one."""
+    correlation = change_correlations(frame)
     first, second = np.nonzero(correlation > NEAR_DUPLICATE)
     if not len(first):
         return []

@@ -1,5 +1,6 @@
 """Find the series that a study names, and keep the record of where they came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -38,17 +39,30 @@ class Selector:
     hashes: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def select(self) -> list[Selected]:
-        """The series of every block, in order, less those excluded."""
+    def select(self, further: Sequence[Selected] = ()) -> list[Selected]:
+        """The series of every block, in order, and then `further` ones, less those excluded."""
         requests = []
         for block in self.settings.blocks():
             tables = [] if block.source == "fred" else self.tables(block, block.table)
             requests += [(*request, block, tables) for request in _requests(block, tables)]
-        excluded = _excluded(self.settings.exclude, [request[0] for request in requests])
+        labels = [request[0] for request in requests] + [str(s.values.name) for s in further]
+        excluded = _excluded(self.settings.exclude, labels)
+        further = [each for each in further if each.values.name not in excluded]
         if not (requests := [request for request in requests if request[0] not in excluded]):
             raise DataError("data.exclude leaves no series.\nExclude fewer.")
         limits.check_panel_size(1, len(requests), "The panel")
-        return [self._series(*request) for request in requests]
+        return [self._series(*request) for request in requests] + further
+
+    def vintage(self, source: str, series: str = "") -> str:
+        """Choose a source's vintage, and record the choice."""
+        pin = self.settings.vintages.get(source)
+        label = self.archive.resolve(source, pin, self.as_of, series)
+        self.vintages[source] = max(label, self.vintages.get(source, label), key=Vintage.parse)
+        if not pin and self.as_of and label[:7] < self.as_of[:7]:
+            self.notes.append(
+                f"The archive's newest vintage of {source} by {self.as_of} is {label}."
+            )
+        return label
 
     def tables(self, origin: Origin, title: str | None = None, series: str = "") -> list[Loaded]:
         """The tables of a file or of the right vintage of a source, narrowed by `title`."""
@@ -57,14 +71,7 @@ class Selector:
             tables = self.archive.file_tables(self.path(origin.file), origin.file, options)
         else:
             source = str(origin.source)
-            pin = self.settings.vintages.get(source)
-            label = self.archive.resolve(source, pin, self.as_of, series)
-            self.vintages[source] = max(label, self.vintages.get(source, label), key=Vintage.parse)
-            tables = self.archive.tables(source, label, options)
-            if not pin and self.as_of and label[:7] < self.as_of[:7]:
-                self.notes.append(
-                    f"The archive's newest vintage of {source} by {self.as_of} is {label}."
-                )
+            tables = self.archive.tables(source, self.vintage(source, series), options)
         if not title:
             return tables
         titles = [each.table.origin.rpartition("/")[2] for each in tables]

@@ -1,0 +1,1 @@
+"""The Hierarchical VAR of Matthes and Schwartzman (2021)."""

@@ -1,0 +1,106 @@
+"""Moves along which the fit of the aggregates and sectors is constant (Liu and Sabatti, 2000).
+
+They leave the instruments' equations alone, and take them as part of the shocks' prior.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.blas import draw_dense
+from macrovol.kernels.hivar.rotation import draw_rotation
+from macrovol.kernels.hivar.structures import Prior
+from macrovol.kernels.jit import Matrix, Vector, kernel
+
+SCALE_STEPS = 8
+
+
+class Factor(NamedTuple):
+    """ε or D′, whose elements have the log prior linear · x − precision · x² / 2."""
+
+    values: Matrix
+    precision: Matrix
+    linear: Matrix
+
+
+def rotate(rng: Generator, shocks: Factor, impacts: Factor) -> None:
+    """ε → R ε and D′ → R D′."""
+    epsilon, d = shocks.values, impacts.values
+    quadratic = (d[:, None] * d) @ impacts.precision.T
+    quadratic += (epsilon @ epsilon.T)[:, :, None] * (shocks.precision[:, 0] - 1.0)
+    rotation = draw_rotation(rng, quadratic, d @ impacts.linear.T + epsilon @ shocks.linear.T)
+    epsilon[:], d[:] = rotation @ epsilon, rotation @ d
+
+
+@kernel
+def _along(factor: Factor, row: int, direction: Vector) -> tuple[float, float]:
+    """The slope and the curvature of a row's log prior, as multiples of `direction` are added."""
+    values, precision, linear = factor.values[row], factor.precision[row], factor.linear[row]
+    slope = curvature = 0.0
+    for i in range(values.size):
+        slope += direction[i] * (linear[i] - precision[i] * values[i])
+        curvature += direction[i] ** 2 * precision[i]
+    return slope, curvature
+
+
+@kernel
+def _add(target: Vector, multiple: float, source: Vector) -> None:
+    for i in range(target.size):
+        target[i] += multiple * source[i]
+
+
+@kernel
+def rescale(rng: Generator, shocks: Factor, impacts: Factor, series: int) -> float:
+    """εₛ → c εₛ and Dₛ → Dₛ / c, by Metropolis steps in ln c. Returns their acceptance rate.
+
+    `series` impacts move, so the Jacobian is c to the power of T less that number.
+    """
+    count, periods = shocks.values.shape
+    step, accepted = 2.4 / math.sqrt(2.0 * (periods + series)), 0
+    for s in range(count):
+        epsilon, d = shocks.values[s], impacts.values[s]
+        (slope, curvature), (d_slope, d_curvature) = _along(shocks, s, epsilon), _along(impacts, s, d)
+        log_scale = current = 0.0
+        for _ in range(SCALE_STEPS):
+            proposal = log_scale + step * rng.standard_normal()
+            up, down = math.expm1(proposal), math.expm1(-proposal)
+            density = (periods - series) * proposal + up * (slope - 0.5 * up * curvature)
+            density += down * (d_slope - 0.5 * down * d_curvature)
+            if math.log(rng.random()) < density - current:
+                log_scale, current, accepted = proposal, density, accepted + 1
+        _add(epsilon, math.expm1(log_scale), epsilon)
+        _add(d, math.expm1(-log_scale), d)
+    return accepted / (count * SCALE_STEPS)
+
+
+@kernel
+def shear(rng: Generator, shocks: Factor, impacts: Factor) -> None:
+    """εₐ → εₐ + c εᵦ and Dᵦ → Dᵦ − c Dₐ for every ordered pair. Each c is exactly normal."""
+    epsilon, d = shocks.values, impacts.values
+    for a in range(len(d)):
+        for b in range(len(d)):
+            if a != b:
+                slope, curvature = _along(shocks, a, epsilon[b])
+                d_slope, d_curvature = _along(impacts, b, d[a])
+                precision = curvature + d_curvature
+                c = (slope - d_slope + math.sqrt(precision) * rng.standard_normal()) / precision
+                _add(epsilon[a], c, epsilon[b])
+                _add(d[b], -c, d[a])
+
+
+def shift(
+    rng: Generator, shocks: Factor, d: Matrix, shared: Matrix, prior: Prior, coefficients: Matrix
+) -> None:
+    """εₜ → εₜ + Γ zₜ and B → B − D Γ, on the regressors z that all blocks share. Γ is normal."""
+    count, width = len(d), len(shared)
+    slopes, each_shock, each = coefficients[:, :width], np.arange(count), np.arange(width)
+    precision = np.zeros((count, width, count, width))
+    precision[each_shock, :, each_shock] = shocks.precision[:, :1, None] * (shared @ shared.T)
+    precision[:, each, :, each] += ((d[:, None] * d) @ prior.shared_precision).transpose(2, 0, 1)
+    gamma = (shocks.linear - shocks.precision * shocks.values) @ shared.T
+    gamma += d @ (prior.shared_precision * (slopes - prior.shared_mean))
+    draw_dense(rng, precision.reshape(gamma.size, -1), gamma.reshape(-1))
+    shocks.values[:] += gamma @ shared
+    slopes -= d.T @ gamma

@@ -1,0 +1,1 @@
+"""The Hierarchical VAR: aggregate shocks, identified by their impacts on sectors."""

@@ -1,0 +1,138 @@
+"""From a labelled panel to blocks of equations, with the priors on their lags."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import orth
+
+from macrovol.kernels.hivar.regressors import decompose, regressors_of
+from macrovol.kernels.hivar.structures import Blocks, Panel
+from macrovol.models.bvar.conjugate import residual_variances
+from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, HivarSettings
+from macrovol.models.protocol import Array, ModelError, values_of
+
+INTERCEPT_SD = 10.0
+SCALE_LAGS = 4  # of the autoregressions whose residuals give each series' scale σ
+LARGEST_BLOCK = 40
+
+
+def variable_of(series: str) -> str:
+    """What a sector's series measures: the first word of its name, as in "price Cereals"."""
+    return re.split(r"[\W_]", series.strip(), maxsplit=1)[0].casefold()
+
+
+class Design:
+    """Series keep the panel's order. `aggregates`, `sectors` and `instruments` hold positions."""
+
+    def __init__(self, settings: HivarSettings, data: xr.Dataset) -> None:
+        self.settings = settings
+        self.series = [str(name) for name in data["series"].values]
+        groups = defaultdict(list)
+        for place, group in enumerate(map(str, data["group"].values) if "group" in data else ()):
+            reserved = group.casefold() in (AGGREGATE, INSTRUMENT)
+            groups[group.casefold() if reserved else group].append(place)
+        self.aggregates = np.array(groups.pop(AGGREGATE, []), dtype=np.int64)
+        self.instruments = np.array(groups.pop(INSTRUMENT, []), dtype=np.int64)
+        self.sectors: dict[str, list[int]] = dict(groups)
+        self.others = np.setdiff1d(np.arange(len(self.series)), self.aggregates)
+        self.initial = max(settings.lags, settings.sector_lags, settings.feedback_lags)
+        self.periods = data.sizes["time"] - self.initial
+
+        y = values_of(data, "y")
+        self._check(y, "controls" in data)
+        self.scales = np.ones(len(self.series))
+        if settings.priors != "fixed":
+            self.scales = np.sqrt(residual_variances(y, SCALE_LAGS))
+            if (exact := ~(self.scales > 1e-8 * y.std(axis=0))).any():
+                raise ModelError(
+                    f'Series "{self.series[exact.argmax()]}" is an exact function of its own lags. '
+                    "Drop it with data.exclude."
+                )
+        by_size = defaultdict(list)
+        for members in self.sectors.values():
+            by_size[len(members)].append(members)
+        self.blocks = (
+            self._aggregate_block(),
+            *(self._sector_blocks(np.array(by_size[size])) for size in sorted(by_size)),
+            *map(self._instrument_block, self.instruments),
+        )
+        self.widest = max(blocks.members.shape[1] for blocks in self.blocks)
+        self.shared = 1 + len(self.aggregates) * min(settings.lags, settings.feedback_lags)
+
+    def names(self, places: Sequence[int] | Array) -> list[str]:
+        return [self.series[place] for place in places]
+
+    def panel(self, y: Array) -> Panel:
+        values = np.ones((len(self.series) + 1, len(y)))
+        values[:-1] = y.T
+        sources, lags = self._lagged_aggregates(self.settings.feedback_lags)
+        feedback = self.blocks[0]._replace(sources=sources[None], lags=lags)
+        common = regressors_of(feedback, values, self.periods)[0]
+        orthonormal = self.settings.shocks == "orthonormal"
+        return Panel(
+            values=values,
+            blocks=self.blocks,
+            spectra=tuple(decompose(blocks, values, self.periods) for blocks in self.blocks),
+            shared=common[: self.shared],
+            excluded=np.array(orth(common.T).T, order="C") if orthonormal else common[:0],
+            instruments=self.instruments,
+        )
+
+    def _lagged_aggregates(self, lags: int) -> tuple[Array, Array]:
+        """The sources and lags of the constant, then every aggregate's first lag, and so on."""
+        return (
+            np.append(len(self.series), np.tile(self.aggregates, lags)),
+            np.append(0, np.repeat(np.arange(1, lags + 1), len(self.aggregates))),
+        )
+
+    def _aggregate_block(self) -> Blocks:
+        """Minnesota: lag l of series j has the variance lag_variance σᵢ² / (l σⱼ)² in row i."""
+        sources, lags = self._lagged_aggregates(self.settings.lags)
+        slope_sd = np.sqrt(self.settings.lag_variance) / (lags[1:] * self.scales[sources[1:]])
+        mean = self.settings.own_lag * np.eye(len(self.aggregates), len(lags), 1)
+        sds = self.scales[self.aggregates], np.append(INTERCEPT_SD, slope_sd)
+        return Blocks(self.aggregates[None], sources[None], lags, mean, *sds)
+
+    def _sector_blocks(self, members: Array) -> Blocks:
+        """A sector's own lags come last, member by member."""
+        (count, size), own = members.shape, self.settings.sector_lags
+        sources, lags = self._lagged_aggregates(self.settings.feedback_lags)
+        sources = np.hstack([np.tile(sources, (count, 1)), np.repeat(members, own, axis=1)])
+        lags = np.append(lags, np.tile(np.arange(1, own + 1), size))
+        sd = np.where(lags > 0, self.settings.sector_lag_sd, INTERCEPT_SD)
+        return Blocks(members, sources, lags, np.zeros((size, len(lags))), np.ones(size), sd)
+
+    def _instrument_block(self, place: int) -> Blocks:
+        sources, lags = self._lagged_aggregates(0)
+        sds = self.scales[[place]], np.array([INTERCEPT_SD])
+        return Blocks(np.array([[place]]), sources[None], lags, np.zeros((1, 1)), *sds)
+
+    def _check(self, y: Array, controls: bool) -> None:
+        if not self.aggregates.size:
+            raise ModelError(
+                f'hivar needs aggregates. Give those series the group "{AGGREGATE}", and each '
+                "other series its sector, in data.groups or in their blocks."
+            )
+        if controls:
+            raise ModelError("hivar takes no controls. Remove data.controls.")
+        if (gaps := np.isnan(y).any(axis=0)).any():
+            raise ModelError(
+                f'Series "{self.series[gaps.argmax()]}" has missing values, which hivar cannot '
+                'use. Set data.missing = "trim" or "interpolate", or drop it with data.exclude.'
+            )
+        for group, members in {AGGREGATE: self.aggregates, **self.sectors}.items():
+            if len(members) > LARGEST_BLOCK:
+                raise ModelError(
+                    f'The group "{group}" has {len(members)} series, and each group is a VAR of '
+                    f"its own. Divide it into groups of at most {LARGEST_BLOCK}."
+                )
+        settings = self.settings
+        needed = self.initial + settings.count + 2 + len(self.aggregates) * settings.feedback_lags
+        if len(y) < (needed := max(needed, 2 * SCALE_LAGS + 2)):
+            raise ModelError(
+                f"The sample has {len(y)} periods, and these lags and shocks need {needed}. "
+                "Lengthen it, or lower model.feedback_lags, model.lags or model.unnamed."
+            )

@@ -1,0 +1,109 @@
+"""The hivar kernels behind the model protocol."""
+
+import copy
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from macrovol.kernels.checks import NotFinite
+from macrovol.kernels.hivar import structures
+from macrovol.kernels.hivar.sweep import sweep
+from macrovol.models.hivar import states
+from macrovol.models.hivar.design import Design
+from macrovol.models.hivar.identification import identification_notes, spread
+from macrovol.models.hivar.outputs import coordinates, declare_outputs, places
+from macrovol.models.hivar.priors import make_prior
+from macrovol.models.hivar.settings import HivarSettings
+from macrovol.models.protocol import NOTHING, Array, Model, NumericalError, State, values_of
+
+
+class Hivar(Model):
+    def __init__(self, settings: HivarSettings, data: xr.Dataset) -> None:
+        self.settings = settings
+        self.design = design = Design(settings, data)
+        self.prior = make_prior(design, data)
+        self.panel = design.panel(values_of(data, "y"))
+        self.outputs = declare_outputs(design)
+        self.coords = coordinates(design, data)
+        self.notes = identification_notes(design)
+        self.metropolis_steps = [] if self.prior.orthonormal else ["scale"]
+        slopes = sum(blocks.members.size * len(blocks.lags) for blocks in design.blocks)
+        self.sweep_seconds = 3e-4 + 1e-9 * slopes * design.periods
+
+    def start(self, rng: Generator) -> State:
+        return states.start(rng, self.design, self.panel)._asdict()
+
+    def carry_over(self, fresh: State, earlier: State) -> State:
+        state = super().carry_over(fresh, earlier)
+        if self.prior.orthonormal:
+            state["shocks"] = states.orthonormalized(state["shocks"], self.panel.excluded)
+        return state
+
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        state = states.draw_prior(rng, self.design, self.panel, self.prior)
+        states.assign(self.design, state, given)
+        return state._asdict()
+
+    def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
+        try:
+            return sweep(rng, self.panel, self.prior, structures.State(**state))
+        except NotFinite as error:
+            step, _, index = error.args
+            raise NumericalError(
+                f'the step "{step}" broke down at series "{self.design.series[index]}"'
+            ) from None
+
+    def record(self, state: State) -> Mapping[str, Array]:
+        turn = self._alignment(state["impacts"])
+        shocks, impacts = turn @ state["shocks"], turn @ state["impacts"]
+        aligned = structures.State(shocks, impacts, state["coefficients"], state["covariance"])
+        values = {name: array[at] for name, (array, at) in places(self.design, aligned).items()}
+        squares = (shocks @ shocks.T @ impacts * impacts).sum(axis=0)
+        values["common_variance"] = squares / self.design.periods
+        return {name: values[name] for name in self.outputs}
+
+    def _alignment(self, impacts: Array) -> Array:
+        """The rotation that settles what no prior does, so that draws can be summarised.
+
+        Unnamed shocks go to the principal axes of their impacts, the strongest first. A shock
+        whose sign is free raises its instrument, or else has cubed impacts with a positive sum.
+        """
+        named, instruments = len(self.settings.named), self.design.instruments
+        scaled, turn = impacts / self.design.scales, np.eye(len(impacts))
+        turn[named:, named:] = np.linalg.eigh(scaled[named:] @ scaled[named:].T)[1].T[::-1]
+        scaled = turn @ scaled
+        relevance = scaled[:, instruments].sum(axis=1)
+        lean = np.where(relevance != 0, relevance, (scaled * scaled * scaled).sum(axis=1))
+        pinned = np.delete(self.prior.impact_mean, instruments, axis=1).any(axis=1)
+        pinned[self._centered] = True
+        turn[(lean < 0) & ~pinned] *= -1
+        return turn
+
+    @property
+    def _centered(self) -> list[int]:
+        return [s for s, name in enumerate(self.settings.named) if name in self.settings.centered]
+
+    def centered_on(self, truth: Mapping[str, Array]) -> Self:
+        """The same model, with the priors of the `centered` shocks around their true impacts."""
+        if not (rows := self._centered):
+            return self
+        impacts = np.asarray(truth["impacts"], dtype=float).T
+        even_share = np.sqrt((impacts**2).mean(axis=0))
+        mean, sd = self.prior.impact_mean.copy(), self.prior.impact_sd.copy()
+        moved = np.ix_(rows, np.setdiff1d(np.arange(len(even_share)), self.design.instruments))
+        # A series that no shock moves would get a prior s.d. of 0, which the moves cannot use.
+        mean[moved], sd[moved] = impacts[moved], np.maximum(spread(impacts, even_share), 1e-6)[moved]
+        other = copy.copy(self)
+        other.prior = self.prior._replace(impact_mean=mean, impact_sd=sd)
+        return other
+
+    def simulate(self, rng: Generator, state: State) -> Array:
+        return states.simulate(rng, self.panel, structures.State(**state))
+
+    def observe(self, y: Array) -> Self:
+        other = copy.copy(self)
+        other.panel = self.design.panel(y)
+        return other

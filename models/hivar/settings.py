@@ -1,0 +1,143 @@
+"""The settings of `kind = "hivar"`."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Self
+
+import xarray as xr
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from macrovol.models.effects import Effects, SettingsWithEffects
+from macrovol.models.protocol import Array, Model
+
+AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sectors
+# What decompositions list beside the named shocks.
+UNNAMED, RESIDUAL, NO_SHOCKS, DATA = "unnamed", "residual", "no shocks", "data"
+MOST_SHOCKS = 50
+
+
+class NamedShock(BaseModel):
+    """One `[model.named.NAME]` table."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    aggregate: str | None = Field(None, description="The aggregate that it raises on impact.")
+    aggregate_spread: float = Field(
+        0.1, gt=0, description="The prior s.d. of that impact, over its prior mean."
+    )
+    index: str | None = Field(None, description="The index that ranks its impacts on sectors.")
+    signs: dict[str, Literal["+", "-"]] = Field(
+        {}, description="The sign of its impact on each variable of a sector, given an index."
+    )
+    reversed: tuple[str, ...] = Field(
+        (), description="The variables that it moves less, not more, where the index is high."
+    )
+    instrument: str | None = Field(None, description="A series that measures it with noise.")
+
+    @model_validator(mode="after")
+    def _signs_for_the_index(self) -> Self:
+        if self.index and not self.signs:
+            raise ValueError('an index needs signs, as in signs = { price = "+" }')
+        if unsigned := [name for name in self.reversed if name not in self.signs]:
+            raise ValueError(f'reversed names "{unsigned[0]}", which is not in signs')
+        return self
+
+
+class HivarSettings(SettingsWithEffects):
+    sampler_version = 1
+    standardize = False
+    missing = "trim"
+    effect_settings = ("horizon", "share_horizons", "episodes", "growth_rates")
+
+    kind: Literal["hivar"] = "hivar"
+    lags: int = Field(6, ge=1, description="Lags in the aggregates' VAR.")
+    sector_lags: int = Field(6, ge=0, description="A sector's lags of its own series.")
+    feedback_lags: int = Field(2, ge=0, description="A sector's lags of the aggregates.")
+    named: dict[str, NamedShock] = Field({}, description="The shocks to identify, by name.")
+    unnamed: int = Field(3, ge=0, description="Further shocks, with no identifying prior.")
+    shocks: Literal["orthonormal", "gaussian"] = Field(
+        "orthonormal", description="Exactly orthonormal in the sample, or N(0, I) as in the paper."
+    )
+    identification: Literal["sectors", "aggregates"] = Field(
+        "sectors", description='With "aggregates", indexes and signs are not used.'
+    )
+    priors: Literal["calibrated", "agnostic", "fixed"] = Field(
+        "calibrated",
+        description="Scaled by a calibration run; those of that run; or free of the data.",
+    )
+    impact_sd: float = Field(
+        0.25, gt=0, description="The prior s.d. of a shock's impact on an aggregate not its own."
+    )
+    own_lag: float = Field(0.9, description="The prior mean of an aggregate's own first lag.")
+    lag_variance: float = Field(0.5, gt=0, description="Its prior variance.")
+    sector_lag_sd: float = Field(0.5, gt=0, description="The prior s.d. of a sector's slopes.")
+    centered: tuple[str, ...] = Field(
+        (), description="On simulated data, the named shocks whose priors are centred on the truth."
+    )
+    horizon: int = Field(20, ge=0, le=1000, description="The last period of responses.")
+    share_horizons: tuple[int, int] = Field(
+        (6, 32), description="The first and last forecast horizon that variance shares average."
+    )
+    episodes: tuple[tuple[str, str], ...] = Field(
+        (), description="Peaks and troughs, between which the aggregates' changes are decomposed."
+    )
+    growth_rates: Literal["all"] | tuple[str, ...] = Field(
+        (), description="Aggregates that came as growth rates, so that episodes cumulate them."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not 1 <= self.count <= MOST_SHOCKS:
+            raise ValueError(f"named and unnamed must come to between 1 and {MOST_SHOCKS} shocks")
+        if taken := {UNNAMED, RESIDUAL, NO_SHOCKS, DATA, ""}.intersection(self.named):
+            raise ValueError(f'a shock cannot be called "{min(taken)}"; choose another name')
+        if self.named and self.priors == "agnostic":
+            raise ValueError('priors = "agnostic" identifies no shock; count them all in unnamed')
+        if unknown := [name for name in self.centered if name not in self.named]:
+            raise ValueError(f'centered lists "{unknown[0]}", which is not a named shock')
+        if not 1 <= self.share_horizons[0] <= self.share_horizons[1] <= 1000:
+            raise ValueError("share_horizons must rise within 1 to 1000, as in [6, 32]")
+        return self
+
+    @property
+    def count(self) -> int:
+        return len(self.named) + self.unnamed
+
+    def essentials(self) -> dict[str, Any]:
+        """The order of the shocks changes the draws, and an id does not see a table's order."""
+        return super().essentials() | {"order": list(self.named)}
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        if self.identification == "sectors":
+            return self
+        unused = {"index": None, "signs": {}, "reversed": ()}
+        named = {name: shock.model_copy(update=unused) for name, shock in self.named.items()}
+        return self.model_copy(update={"named": named})
+
+    def relevant(self, data: xr.Dataset) -> xr.Dataset:
+        """The calibration run reads no index or instrument, so that it outlives their changes."""
+        if self.priors != "agnostic" or "group" not in data:
+            return data
+        kept = [str(group).casefold() != INSTRUMENT for group in data["group"].values]
+        return data.drop_dims(["sector", "index"], errors="ignore").isel(series=kept)
+
+    def prerequisite(self) -> "HivarSettings | None":
+        if self.priors != "calibrated":
+            return None
+        lags = ("lags", "sector_lags", "feedback_lags", "own_lag", "lag_variance", "sector_lag_sd")
+        shared = self.model_dump(include=set(lags))
+        return HivarSettings(priors="agnostic", unnamed=self.count, **shared)
+
+    def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
+        from macrovol.models.hivar.priors import calibrate
+
+        return calibrate(self, data, parent)
+
+    def build(self, data: xr.Dataset) -> Model:
+        from macrovol.models.hivar.model import Hivar
+
+        return Hivar(self, data)
+
+    def build_effects(self, data: xr.Dataset) -> Effects | None:
+        from macrovol.models.hivar.effects import HivarEffects
+
+        return HivarEffects(self, data) if self.named else None
