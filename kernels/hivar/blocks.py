@@ -6,88 +6,110 @@ of Ω the equations have independent errors, and in those of X′X the regressor
 B integrates out term by term, D needs a factor of order K S, and B given D has independent elements.
 """
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.blas import draw_dense, multiply
 from macrovol.kernels.hivar.eigen import diagonalize
+from macrovol.kernels.hivar.fours import add_product, cholesky_four, multiply_four, solve_four
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
-from macrovol.kernels.jit import Indices, Matrix, Vector, inlined, kernel
+from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
+from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
 
 
-@inlined
-def _decouple(covariance: Matrix, members: Indices, sd: Vector, variances: Vector) -> Matrix:
-    """The weights of K new equations on the old ones. Their errors have these `variances`."""
-    size = members.size
-    scaled = np.empty((size, size))
-    for i in range(size):
-        for j in range(size):
-            scaled[i, j] = covariance[members[i], j] / (sd[i] * sd[j])
-    mix = diagonalize(scaled)
-    for k in range(size):
-        variances[k] = scaled[k, k]
-        for i in range(size):
-            mix[k, i] /= sd[i]
-    return mix
-
-
-@inlined
-def _gather(blocks: Blocks, block: int, products: Matrix, on_x: Matrix, on_y: Matrix) -> None:
-    """The shocks' products with the regressors (p, S), and with y less its prior mean (K, S)."""
-    for j in range(len(on_x)):
-        source, lag = blocks.sources[block, j], blocks.lags[j]
-        for s in range(on_x.shape[1]):
-            on_x[j, s] = products[source, lag, s]
-    for i in range(len(on_y)):
-        for s in range(on_y.shape[1]):
-            on_y[i, s] = products[blocks.members[block, i], 0, s]
-        for j in range(len(on_x)):
-            if blocks.mean[i, j] != 0.0:
-                for s in range(on_y.shape[1]):
-                    on_y[i, s] -= blocks.mean[i, j] * on_x[j, s]
-
-
-@inlined
-def _couple(mix: Matrix, variances: Vector, moments: Matrix, out: Matrix) -> None:
-    """D's likelihood in the old equations: its precision (K S, K S), with its linear term below.
-
-    `moments` (K S, S + K) has ε′ε and ε′y of each new equation, net of what the lags explain.
-    """
-    size = len(mix)
-    count = len(moments) // size
-    out.fill(0.0)
-    for k in range(size):
+@kernel
+def _decouple(
+    covariance: Matrix, members: Indices, sd: Vector, mix: Matrix, variances: Matrix
+) -> None:
+    """Set the weights of K new equations on the old ones, and their errors' `variances`."""
+    size = members.shape[1]
+    scaled, vectors = np.empty((size, size)), np.empty((size, size))
+    for lane in range(len(members)):
         for i in range(size):
             for j in range(size):
-                weight = mix[k, i] * mix[k, j] / variances[k]
+                scaled[i, j] = covariance[members[lane, i], j] / (sd[i] * sd[j])
+        diagonalize(scaled, vectors)
+        for k in range(size):
+            variances[k, lane] = scaled[k, k]
+            for i in range(size):
+                mix[k, i, lane] = vectors[k, i] / sd[i]
+
+
+@kernel
+def _gather(blocks: Blocks, first: int, products: Matrix, on_x: Matrix, own: Matrix) -> None:
+    """Set `on_x` to ε′X, and the last K columns of `own` to ε′y, with y less its prior mean."""
+    members, sources, lags, mean = blocks.members, blocks.sources, blocks.lags, blocks.mean
+    count, size = len(on_x), members.shape[1]
+    for lane in range(WIDTH):
+        block = at(min(first + lane, len(members) - 1))
+        for j in range(lags.size):
+            source, lag = at(sources[block, j]), at(lags[j])
+            for s in range(count):
+                on_x[s, j, lane] = products[source, lag, s]
+        for i in range(size):
+            for s in range(count):
+                own[s, at(count + i), lane] = products[at(members[block, i]), 0, s]
+    for i in range(size):
+        for j in range(lags.size):
+            for s in range(count if mean[i, j] != 0.0 else 0):
+                x = load(on_x, s * lags.size + j)
+                add_product(own, s * (count + size) + count + i, repeat(-mean[i, j]), x)
+
+
+@kernel
+def _integrate_out(
+    own: Matrix,
+    projected: Matrix,
+    shrinkage: Matrix,
+    mix: Matrix,
+    variances: Matrix,
+    precision: Matrix,
+    linear: Matrix,
+) -> None:
+    """Set the precision and the linear term of D's likelihood, with B integrated out."""
+    count, size, width = len(own), len(mix), projected.shape[1]
+    shrunk, net = np.empty((count, width, WIDTH)), np.empty(own.shape)
+    precision.fill(0.0)
+    linear.fill(0.0)
+    for k in range(size):
+        # ε′ε and ε′y, net of what the lags explain at this equation's variance.
+        for a in range(count):
+            for j in range(width):
+                weight = repeat(0.0) - load(shrinkage, k * width + j)
+                store(shrunk, a * width + j, weight * load(projected, a * width + j))
+        for place in range(count * (count + size)):
+            store(net, place, load(own, place))
+        multiply_four(net, 1.0, shrunk, projected, True)
+        for i in range(size):
+            for j in range(size):
+                weight = load(mix, k * size + i) * load(mix, k * size + j) / load(variances, k)
                 for a in range(count):
-                    out[size * count, i * count + a] += weight * moments[k * count + a, count + j]
-                    if j <= i:
-                        row, source = out[i * count + a, j * count :], moments[k * count + a]
-                        for b in range(count):
-                            row[b] += weight * source[b]
+                    row, source = i * count + a, a * (count + size)
+                    add_product(linear, row, weight, load(net, source + count + j))
+                    for b in range(count if j <= i else 0):
+                        place = (row * size + j) * count + b
+                        add_product(precision, place, weight, load(net, source + b))
 
 
-@inlined
-def _draw_impacts(rng: Generator, likelihood: Matrix, mean: Vector, sd: Vector) -> Vector:
-    """The draw is of (D − mean) / sd, so that a prior s.d. of 0 fixes an impact exactly."""
-    precision, x = likelihood[: mean.size], likelihood[mean.size]
-    for a in range(mean.size):
-        total = precision[a, a] * mean[a]
-        for b in range(a):
-            total += precision[a, b] * mean[b]
-            x[b] -= precision[a, b] * mean[a]
-            precision[a, b] *= sd[a] * sd[b]
-        x[a] -= total
-        precision[a, a] = 1.0 + precision[a, a] * sd[a] ** 2
-    for a in range(mean.size):
-        x[a] *= sd[a]
-    draw_dense(rng, precision, x)
-    for a in range(mean.size):
-        x[a] = mean[a] + sd[a] * x[a]
-    return x
+@kernel
+def _solve_impacts(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
+    """Turn the linear term x into a draw. It works on (D − mean) / sd, so an sd may be 0."""
+    order, zero, one = len(precision), repeat(0.0), repeat(1.0)
+    for a in range(order):
+        for b in range(a + 1):
+            entry = load(precision, a * order + b)
+            add_product(x, a, zero - entry, load(mean, b))
+            add_product(x, b, zero - entry, load(mean, a) if b < a else zero)
+            scaled = fused(entry, load(sd, a) * load(sd, b), zero if b < a else one)
+            store(precision, a * order + b, scaled)
+    for a in range(order):
+        store(x, a, load(x, a) * load(sd, a))
+    cholesky_four(precision)
+    solve_four(precision, False, x)
+    for a in range(order):
+        add_product(x, a, one, load(noise, a))
+    solve_four(precision, True, x)
+    for a in range(order):
+        store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))
 
 
 @kernel
@@ -103,60 +125,77 @@ def draw_blocks(
 ) -> None:
     """`products` comes from `lagged_products`, and `gram` is ε′ε."""
     size, width, count = blocks.members.shape[1], blocks.lags.size, len(gram)
-    order = size * count
-    on_x, on_y = np.empty((width, count)), np.empty((size, count))
-    projected = np.empty((count + size, width))  # ε and y on the new regressors
-    shrinkage, shrunk = np.empty((size, width)), np.empty((order, width))
-    moments, likelihood = np.empty((order, count + size)), np.empty((order + 1, order))
-    variances, mean, sd = np.empty(size), np.empty(order), np.empty(order)
-    weights, new, old = np.empty((size, count + size)), np.empty((size, width)), shrunk[:size]
+    order, both = size * count, count + size
+    mix, variances = np.zeros((size, size, WIDTH)), np.zeros((size, WIDTH))
+    on_x, own = np.zeros((count, width, WIDTH)), np.zeros((count, both, WIDTH))
+    projected = np.zeros((both, width, WIDTH))  # ε and y on the new regressors
+    precision, impacts = np.zeros((order, order, WIDTH)), np.zeros((1, order, WIDTH))
+    mean, sd = np.zeros((order, WIDTH)), np.zeros((order, WIDTH))
+    noise, weights = np.zeros((order + size * width, WIDTH)), np.zeros((size, both, WIDTH))
+    shrinkage, new = np.zeros((size, width, WIDTH)), np.zeros((size, width, WIDTH))
+    old = np.zeros((size, width, WIDTH))
+    for a in range(count):
+        for b in range(count):
+            store(own, a * both + b, repeat(gram[a, b]))
 
-    for block in range(len(blocks.members)):
-        members, directions = blocks.members[block], spectrum.directions[block]
-        mix = _decouple(state.covariance, members, blocks.equation_sd, variances)
-        _gather(blocks, block, products, on_x, on_y)
-        multiply(projected[:count], 0.0, 1.0, on_x, True, directions, True)
+    for four in range(len(spectrum.directions)):
+        members = blocks.members[four * WIDTH : (four + 1) * WIDTH]
+        directions = spectrum.directions[four]
+        for lane in range(len(members)):
+            for place in range(len(noise)):
+                noise[place, lane] = rng.standard_normal()
+            for i in range(size):
+                for a in range(count):
+                    mean[at(i * count + a), lane] = impact_mean[a, at(members[lane, i])]
+                    sd[at(i * count + a), lane] = impact_sd[a, at(members[lane, i])]
 
-        # Integrate B out.
+        # Rotate the equations and the regressors.
+        _decouple(state.covariance, members, blocks.equation_sd, mix, variances)
+        for lane in range(len(members), WIDTH):
+            for k in range(size):
+                variances[k, lane] = 1.0
+        _gather(blocks, four * WIDTH, products, on_x, own)
+        multiply_four(projected[:count], 0.0, on_x, directions, True)
         for k in range(size):
             for j in range(width):
-                projected[count + k, j] = spectrum.projections[block, k, j]
-                shrinkage[k, j] = 1.0 / (spectrum.eigenvalues[block, j] + variances[k])
-            for a in range(count):
-                row = k * count + a
-                for j in range(width):
-                    shrunk[row, j] = shrinkage[k, j] * projected[a, j]
-                for b in range(count):
-                    moments[row, b] = gram[a, b]
-                for i in range(size):
-                    moments[row, count + i] = on_y[i, a]
-                mean[row], sd[row] = impact_mean[a, members[k]], impact_sd[a, members[k]]
-        multiply(moments, 1.0, -1.0, shrunk, False, projected, True)
+                y = load(spectrum.projections, (four * size + k) * width + j)
+                eigenvalue = load(spectrum.eigenvalues, four * width + j)
+                total = fused(repeat(1.0), eigenvalue, load(variances, k))
+                store(projected, (count + k) * width + j, y)
+                store(shrinkage, k * width + j, repeat(1.0) / total)
 
         # Draw D.
-        _couple(mix, variances, moments, likelihood)
-        impacts = _draw_impacts(rng, likelihood, mean, sd)
-        weights.fill(0.0)
-        for i in range(size):
-            for a in range(count):
-                state.impacts[a, members[i]] = impacts[i * count + a]
-            for k in range(size):
-                weights[k, count + i] = mix[k, i]
-                for a in range(count):
-                    weights[k, a] -= mix[k, i] * impacts[i * count + a]
+        _integrate_out(own, projected, shrinkage, mix, variances, precision, impacts)
+        _solve_impacts(precision, impacts, mean, sd, noise)
 
-        # Draw B given D, and undo both rotations.
-        multiply(new, 0.0, 1.0, weights, False, projected, False)
+        # Draw B from each new equation's y − D ε.
+        weights.fill(0.0)
         for k in range(size):
-            for j in range(width):
-                spread = math.sqrt(variances[k] * shrinkage[k, j])
-                new[k, j] = shrinkage[k, j] * new[k, j] + spread * rng.standard_normal()
-        multiply(old, 0.0, 1.0, new, False, directions, False)
+            for i in range(size):
+                weight = load(mix, k * size + i)
+                store(weights, k * both + count + i, weight)
+                for a in range(count):
+                    impact = load(impacts, i * count + a)
+                    add_product(weights, k * both + a, repeat(0.0) - weight, impact)
+        multiply_four(new, 0.0, weights, projected, False)
+        for k in range(size):
+            for place in range(k * width, (k + 1) * width):
+                share = load(shrinkage, place)
+                spread = sqrt(load(variances, k) * share) * load(noise, order + place)
+                store(new, place, fused(share, load(new, place), spread))
+
+        # Undo both rotations.
+        multiply_four(old, 0.0, new, directions, False)
         for i in range(size):
-            coefficients = state.coefficients[members[i]]
+            scale = repeat(blocks.equation_sd[i] ** 2)
             for j in range(width):
-                coefficients[j] = blocks.mean[i, j]
-            for k in range(size):
-                weight = mix[k, i] * blocks.equation_sd[i] ** 2
+                total = repeat(blocks.mean[i, j])
+                for k in range(size):
+                    total = fused(scale * load(mix, k * size + i), load(old, k * width + j), total)
+                store(new, i * width + j, total)
+            for lane in range(len(members)):
+                series = at(members[lane, i])
+                for a in range(count):
+                    state.impacts[a, series] = impacts[0, at(i * count + a), lane]
                 for j in range(width):
-                    coefficients[j] += weight * old[k, j]
+                    state.coefficients[series, j] = new[i, j, lane]

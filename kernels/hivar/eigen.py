@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from macrovol.kernels.jit import Matrix, inlined, kernel
 
 MOST_PASSES = 40  # convergence is quadratic, so only NaN gets this far
@@ -16,15 +14,15 @@ def _turn_rows(a: Matrix, i: int, j: int, cosine: float, sine: float) -> None:
 
 
 @kernel
-def diagonalize(a: Matrix) -> Matrix:
-    """Overwrite a positive definite A with the diagonal Q A Q′, and return the orthogonal Q.
+def diagonalize(a: Matrix, vectors: Matrix) -> None:
+    """Overwrite a positive definite A with the diagonal Q A Q′, and `vectors` with Q.
 
     By Jacobi's rotations (Golub and Van Loan, Matrix Computations). One suffices for 2 × 2.
     """
     size = len(a)
-    vectors = np.zeros((size, size))
     for i in range(size):
-        vectors[i, i] = 1.0
+        for j in range(size):
+            vectors[i, j] = i == j
     for _ in range(MOST_PASSES):
         diagonal = True
         for i in range(size):
@@ -43,4 +41,3 @@ def diagonalize(a: Matrix) -> Matrix:
                 a[i, i], a[j, j], a[i, j], a[j, i] = first, second, 0.0, 0.0
         if diagonal:
             break
-    return vectors

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.blas import draw_dense
+from macrovol.kernels.arrays import assign
+from macrovol.kernels.blas import draw_dense, multiply
 from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.structures import Prior
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.regression import pair, pair_products
 
 SCALE_STEPS = 8
 
@@ -25,13 +27,31 @@ class Factor(NamedTuple):
     linear: Matrix
 
 
+@kernel
+def _product(a: Matrix, b: Matrix, flip: bool) -> Matrix:
+    """a b, or a b′."""
+    out = np.empty((len(a), len(b) if flip else b.shape[1]))
+    multiply(out, 0.0, 1.0, a, False, b, flip)
+    return out
+
+
+@kernel
 def rotate(rng: Generator, shocks: Factor, impacts: Factor) -> None:
     """ε → R ε and D′ → R D′."""
     epsilon, d = shocks.values, impacts.values
-    quadratic = (d[:, None] * d) @ impacts.precision.T
-    quadratic += (epsilon @ epsilon.T)[:, :, None] * (shocks.precision[:, 0] - 1.0)
-    rotation = draw_rotation(rng, quadratic, d @ impacts.linear.T + epsilon @ shocks.linear.T)
-    epsilon[:], d[:] = rotation @ epsilon, rotation @ d
+    count, gram = len(d), _product(epsilon, epsilon, True)
+    packed = _product(pair_products(d), impacts.precision, True)
+    quadratic = np.empty((count, count, count))
+    for a in range(count):
+        for b in range(count):
+            for s in range(count):
+                instruments = (shocks.precision[s, 0] - 1.0) * gram[a, b]
+                quadratic[a, b, s] = packed[pair(max(a, b), min(a, b)), s] + instruments
+    linear = _product(d, impacts.linear, True)
+    multiply(linear, 1.0, 1.0, epsilon, False, shocks.linear, True)
+    rotation = draw_rotation(rng, quadratic, linear)
+    assign(epsilon, _product(rotation, epsilon, False))
+    assign(d, _product(rotation, d, False))
 
 
 @kernel
@@ -90,17 +110,30 @@ def shear(rng: Generator, shocks: Factor, impacts: Factor) -> None:
                 _add(d[b], -c, d[a])
 
 
+@kernel
 def shift(
     rng: Generator, shocks: Factor, d: Matrix, shared: Matrix, prior: Prior, coefficients: Matrix
 ) -> None:
     """εₜ → εₜ + Γ zₜ and B → B − D Γ, on the regressors z that all blocks share. Γ is normal."""
-    count, width = len(d), len(shared)
-    slopes, each_shock, each = coefficients[:, :width], np.arange(count), np.arange(width)
-    precision = np.zeros((count, width, count, width))
-    precision[each_shock, :, each_shock] = shocks.precision[:, :1, None] * (shared @ shared.T)
-    precision[:, each, :, each] += ((d[:, None] * d) @ prior.shared_precision).transpose(2, 0, 1)
-    gamma = (shocks.linear - shocks.precision * shocks.values) @ shared.T
-    gamma += d @ (prior.shared_precision * (slopes - prior.shared_mean))
-    draw_dense(rng, precision.reshape(gamma.size, -1), gamma.reshape(-1))
-    shocks.values[:] += gamma @ shared
-    slopes -= d.T @ gamma
+    (count, size), width = d.shape, len(shared)
+    gram = _product(shared, shared, True)
+    packed = _product(pair_products(d), prior.shared_precision, False)
+    on_shocks, work = _product(shocks.values, shared, True), np.empty((size, width))
+    for n in range(size):
+        for j in range(width):
+            work[n, j] = prior.shared_precision[n, j] * (coefficients[n, j] - prior.shared_mean[n, j])
+    gamma, precision = _product(d, work, False), np.zeros((count * width, count * width))
+    multiply(gamma, 1.0, 1.0, shocks.linear, False, shared, True)
+    for a in range(count):
+        for j in range(width):
+            gamma[a, j] -= shocks.precision[a, 0] * on_shocks[a, j]
+            for k in range(j + 1):
+                precision[a * width + j, a * width + k] = shocks.precision[a, 0] * gram[j, k]
+            for b in range(a + 1):
+                precision[a * width + j, b * width + j] += packed[pair(a, b), j]
+    draw_dense(rng, precision, gamma.ravel())
+    multiply(shocks.values, 1.0, 1.0, gamma, False, shared, False)
+    multiply(work, 0.0, 1.0, d, True, gamma, False)
+    for n in range(size):
+        for j in range(width):
+            coefficients[n, j] -= work[n, j]

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from macrovol.kernels.elementary import multiply_add
+from macrovol.kernels.hivar.fours import in_fours
 from macrovol.kernels.hivar.structures import Blocks, Spectrum
-from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.jit import Matrix, at, kernel
 
 
 def regressors_of(blocks: Blocks, values: Matrix, periods: int) -> Matrix:
@@ -21,9 +23,9 @@ def decompose(blocks: Blocks, values: Matrix, periods: int) -> Spectrum:
     transposed = x.transpose(0, 2, 1)
     eigenvalues, vectors = np.linalg.eigh(x @ transposed)
     return Spectrum(
-        directions=np.ascontiguousarray(vectors.transpose(0, 2, 1) * blocks.regressor_sd),
-        eigenvalues=np.maximum(eigenvalues, 0.0),
-        projections=surprises @ transposed @ vectors,
+        directions=in_fours(vectors.transpose(0, 2, 1) * blocks.regressor_sd),
+        eigenvalues=in_fours(np.maximum(eigenvalues, 0.0)),
+        projections=in_fours(surprises @ transposed @ vectors),
     )
 
 
@@ -38,19 +40,27 @@ def lagged_products(values: Matrix, shocks: Matrix) -> Matrix:
 
 @kernel
 def fill_innovations(blocks: Blocks, values: Matrix, coefficients: Matrix, out: Matrix) -> None:
-    """Set the members' rows of `out` (n, T) to y − B x."""
+    """Set the members' rows of `out` (n, T) to y − B x, four regressors at a time."""
     members, sources, lags = blocks.members, blocks.sources, blocks.lags
-    periods = out.shape[1]
-    first = values.shape[1] - periods
+    periods, length, flat = out.shape[1], values.shape[1], values.ravel()
+    starts, slopes = np.zeros(lags.size + 3, np.uint64), np.zeros(lags.size + 3)
     for block in range(len(members)):
-        for series in members[block]:
-            row, y = out[series], values[series, first:]
-            for t in range(periods):
-                row[t] = y[t]
+        for j in range(lags.size):
+            starts[j] = (sources[block, j] + 1) * length - periods - lags[j]
+        for member in range(members.shape[1]):
+            series = at(members[block, member])
             for j in range(lags.size):
-                x, slope = values[sources[block, j], first - lags[j] :], coefficients[series, j]
+                slopes[j] = -coefficients[series, j]
+            for t in range(periods):
+                out[series, t] = values[series, at(length - periods + t)]
+            for j in range(0, lags.size, 4):
+                a, b, c, d = slopes[j], slopes[j + 1], slopes[j + 2], slopes[j + 3]
+                p, q, r, s = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
                 for t in range(periods):
-                    row[t] -= slope * x[t]
+                    total = multiply_add(a, flat[p + at(t)], out[series, t])
+                    total = multiply_add(b, flat[q + at(t)], total)
+                    total = multiply_add(c, flat[r + at(t)], total)
+                    out[series, t] = multiply_add(d, flat[s + at(t)], total)
 
 
 @kernel

@@ -11,7 +11,6 @@ from numpy.random import Generator
 from macrovol.kernels.blas import apply
 from macrovol.kernels.jit import Matrix, Vector, kernel
 
-PASSES = 3  # over the orthonormal shocks, which are drawn one at a time
 
 
 def draw_gaussian(rng: Generator, linear: Matrix, information: Matrix, shocks: Matrix) -> None:
@@ -71,8 +70,7 @@ def draw_orthonormal(rng: Generator, linear: Matrix, excluded: Matrix, shocks: M
         for t in range(periods):
             frame[row, t] = shocks[row, t] / radius if row < count else excluded[row - count, t]
     pole, tangent = np.empty(periods), np.empty(periods)
-    for step in range(PASSES * count):
-        s = step % count
+    for s in range(count):
         for t in range(periods):
             frame[s, t], pole[t], tangent[t] = 0.0, linear[s, t], rng.standard_normal()
         concentration = radius * _normalize_outside(frame, pole)

@@ -24,11 +24,14 @@ class Blocks(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """Each block's regressors, recombined to be orthogonal and to have N(0, I) coefficients."""
+    """Each block's regressors, recombined to be orthogonal and to have N(0, I) coefficients.
 
-    directions: Matrix  # (blocks, p, p): a row has one new regressor's weights on the old
-    eigenvalues: Matrix  # (blocks, p): the new regressors' sums of squares
-    projections: Matrix  # (blocks, K, p): their products with y, less its prior mean
+    Blocks come in fours, side by side on a last axis.
+    """
+
+    directions: Matrix  # (fours, p, p, 4): a row has one new regressor's weights on the old
+    eigenvalues: Matrix  # (fours, p, 4): the new regressors' sums of squares
+    projections: Matrix  # (fours, K, p, 4): their products with y, less its prior mean
 
 
 class Panel(NamedTuple):
