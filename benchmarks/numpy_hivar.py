@@ -63,7 +63,9 @@ class DenseBlocks:
         residuals = innovations - (flat @ shocks).reshape(innovations.shape)
         bartlett = np.tril(rng.standard_normal(inverse.shape), -1)
         bartlett[:, np.arange(size), np.arange(size)] = np.sqrt(rng.chisquare(self.freedom))
-        half = np.linalg.solve(np.linalg.cholesky(self.scale + residuals @ residuals.mT).mT, bartlett)
+        half = np.linalg.solve(
+            np.linalg.cholesky(self.scale + residuals @ residuals.mT).mT, bartlett
+        )
         inverse = half @ half.mT
         state["covariance"][self.members, :size] = np.linalg.inv(inverse)
         weighted = (inverse @ impacts).reshape(-1, count).T

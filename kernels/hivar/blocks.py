@@ -3,14 +3,15 @@
 The textbook draw factors a matrix of order K (p + S) for every block. But B's prior is spherical
 once equations and regressors are scaled, and it stays so when they are rotated. In the eigenvectors
 of Ω the equations have independent errors, and in those of X′X the regressors are orthogonal. There
-B integrates out term by term, D needs a factor of order K S, and B given D has independent elements.
+B integrates out term by term, D needs a factor of order K S, and B given D is independent normals.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.hivar.eigen import diagonalize
-from macrovol.kernels.hivar.fours import add_product, cholesky_four, multiply_four, solve_four
+from macrovol.kernels.hivar.fours import add_product, multiply_four
+from macrovol.kernels.hivar.impacts import integrate_out, solve_impacts
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
@@ -43,7 +44,8 @@ def _gather(blocks: Blocks, first: int, products: Matrix, on_x: Matrix, own: Mat
         block = at(min(first + lane, len(members) - 1))
         for j in range(lags.size):
             source, lag = at(sources[block, j]), at(lags[j])
-            for s in range(count):
+            # A regressor that all blocks share is still there from the first four.
+            for s in range(0 if first and sources[block, j] == sources[0, j] else count):
                 on_x[s, j, lane] = products[source, lag, s]
         for i in range(size):
             for s in range(count):
@@ -53,63 +55,6 @@ def _gather(blocks: Blocks, first: int, products: Matrix, on_x: Matrix, own: Mat
             for s in range(count if mean[i, j] != 0.0 else 0):
                 x = load(on_x, s * lags.size + j)
                 add_product(own, s * (count + size) + count + i, repeat(-mean[i, j]), x)
-
-
-@kernel
-def _integrate_out(
-    own: Matrix,
-    projected: Matrix,
-    shrinkage: Matrix,
-    mix: Matrix,
-    variances: Matrix,
-    precision: Matrix,
-    linear: Matrix,
-) -> None:
-    """Set the precision and the linear term of D's likelihood, with B integrated out."""
-    count, size, width = len(own), len(mix), projected.shape[1]
-    shrunk, net = np.empty((count, width, WIDTH)), np.empty(own.shape)
-    precision.fill(0.0)
-    linear.fill(0.0)
-    for k in range(size):
-        # ε′ε and ε′y, net of what the lags explain at this equation's variance.
-        for a in range(count):
-            for j in range(width):
-                weight = repeat(0.0) - load(shrinkage, k * width + j)
-                store(shrunk, a * width + j, weight * load(projected, a * width + j))
-        for place in range(count * (count + size)):
-            store(net, place, load(own, place))
-        multiply_four(net, 1.0, shrunk, projected, True)
-        for i in range(size):
-            for j in range(size):
-                weight = load(mix, k * size + i) * load(mix, k * size + j) / load(variances, k)
-                for a in range(count):
-                    row, source = i * count + a, a * (count + size)
-                    add_product(linear, row, weight, load(net, source + count + j))
-                    for b in range(count if j <= i else 0):
-                        place = (row * size + j) * count + b
-                        add_product(precision, place, weight, load(net, source + b))
-
-
-@kernel
-def _solve_impacts(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
-    """Turn the linear term x into a draw. It works on (D − mean) / sd, so an sd may be 0."""
-    order, zero, one = len(precision), repeat(0.0), repeat(1.0)
-    for a in range(order):
-        for b in range(a + 1):
-            entry = load(precision, a * order + b)
-            add_product(x, a, zero - entry, load(mean, b))
-            add_product(x, b, zero - entry, load(mean, a) if b < a else zero)
-            scaled = fused(entry, load(sd, a) * load(sd, b), zero if b < a else one)
-            store(precision, a * order + b, scaled)
-    for a in range(order):
-        store(x, a, load(x, a) * load(sd, a))
-    cholesky_four(precision)
-    solve_four(precision, False, x)
-    for a in range(order):
-        add_product(x, a, one, load(noise, a))
-    solve_four(precision, True, x)
-    for a in range(order):
-        store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))
 
 
 @kernel
@@ -155,7 +100,7 @@ def draw_blocks(
             for k in range(size):
                 variances[k, lane] = 1.0
         _gather(blocks, four * WIDTH, products, on_x, own)
-        multiply_four(projected[:count], 0.0, on_x, directions, True)
+        multiply_four(projected[:count], False, on_x, directions, True)
         for k in range(size):
             for j in range(width):
                 y = load(spectrum.projections, (four * size + k) * width + j)
@@ -165,8 +110,8 @@ def draw_blocks(
                 store(shrinkage, k * width + j, repeat(1.0) / total)
 
         # Draw D.
-        _integrate_out(own, projected, shrinkage, mix, variances, precision, impacts)
-        _solve_impacts(precision, impacts, mean, sd, noise)
+        integrate_out(own, projected, shrinkage, mix, variances, precision, impacts)
+        solve_impacts(precision, impacts, mean, sd, noise)
 
         # Draw B from each new equation's y − D ε.
         weights.fill(0.0)
@@ -177,7 +122,7 @@ def draw_blocks(
                 for a in range(count):
                     impact = load(impacts, i * count + a)
                     add_product(weights, k * both + a, repeat(0.0) - weight, impact)
-        multiply_four(new, 0.0, weights, projected, False)
+        multiply_four(new, False, weights, projected, False)
         for k in range(size):
             for place in range(k * width, (k + 1) * width):
                 share = load(shrinkage, place)
@@ -185,7 +130,7 @@ def draw_blocks(
                 store(new, place, fused(share, load(new, place), spread))
 
         # Undo both rotations.
-        multiply_four(old, 0.0, new, directions, False)
+        multiply_four(old, False, new, directions, False)
         for i in range(size):
             scale = repeat(blocks.equation_sd[i] ** 2)
             for j in range(width):

@@ -44,7 +44,7 @@ def draw_covariances(
                     solved[s, i, lane] = impacts[s, series]
         cholesky_four(root)
         solve_four(bartlett, False, root)
-        multiply_four(omega, 0.0, root, root, True)
+        multiply_four(omega, False, root, root, True)
         for lane in range(lanes):
             for i in range(size):
                 for j in range(size):

@@ -9,6 +9,7 @@ from macrovol.kernels.jit import Matrix, inlined, kernel
 from macrovol.kernels.lanes import WIDTH, Lanes, fused, load, repeat, sqrt, store
 
 Three = tuple[Lanes, Lanes, Lanes]
+Places = tuple[int, int, int]
 
 
 def in_fours(blocks: Matrix) -> Matrix:
@@ -23,32 +24,47 @@ def add_product(target: Matrix, index: int, a: Lanes, b: Lanes) -> None:
 
 
 @inlined
+def _get(a: Matrix, start: int, places: Places) -> Three:
+    return load(a, start + places[0]), load(a, start + places[1]), load(a, start + places[2])
+
+
+@inlined
+def _put(a: Matrix, start: int, places: Places, values: Three) -> None:
+    store(a, start + places[0], values[0])
+    store(a, start + places[1], values[1])
+    store(a, start + places[2], values[2])
+
+
+@inlined
 def _add_multiple(sums: Three, x: Lanes, terms: Three) -> Three:
     return fused(x, terms[0], sums[0]), fused(x, terms[1], sums[1]), fused(x, terms[2], sums[2])
 
 
 @kernel
-def multiply_four(out: Matrix, keep: float, a: Matrix, b: Matrix, flip: bool) -> None:
-    """out ← keep · out + a b, or with b′, in tiles of 3 × 3 that stay in registers."""
+def multiply_four(out: Matrix, add: bool, a: Matrix, b: Matrix, flip: bool) -> None:
+    """Set `out` to a b, or to a b′, or `add` that to it. Tiles of 3 × 3 stay in registers."""
     rows, columns, inner = out.shape[0], out.shape[1], a.shape[1]
     across, along = (inner, 1) if flip else (1, columns)
     for i in range(0, rows, 3):
-        left = i * inner, min(i + 1, rows - 1) * inner, min(i + 2, rows - 1) * inner
+        lines = i, min(i + 1, rows - 1), min(i + 2, rows - 1)
+        left = lines[0] * inner, lines[1] * inner, lines[2] * inner
+        down = lines[0] * columns, lines[1] * columns, lines[2] * columns
         for j in range(0, columns, 3):
-            right = j * across, min(j + 1, columns - 1) * across, min(j + 2, columns - 1) * across
+            places = j, min(j + 1, columns - 1), min(j + 2, columns - 1)
+            right = places[0] * across, places[1] * across, places[2] * across
             first = second = third = repeat(0.0), repeat(0.0), repeat(0.0)
+            if add:
+                first, second = _get(out, down[0], places), _get(out, down[1], places)
+                third = _get(out, down[2], places)
             for k in range(inner):
-                step = k * along
-                terms = load(b, right[0] + step), load(b, right[1] + step), load(b, right[2] + step)
+                terms = _get(b, k * along, right)
                 first = _add_multiple(first, load(a, left[0] + k), terms)
                 second = _add_multiple(second, load(a, left[1] + k), terms)
                 third = _add_multiple(third, load(a, left[2] + k), terms)
-            for row in range(min(3, rows - i)):
-                sums = first if row == 0 else second if row == 1 else third
-                for column in range(min(3, columns - j)):
-                    place = (i + row) * columns + j + column
-                    total = sums[0] if column == 0 else sums[1] if column == 1 else sums[2]
-                    store(out, place, fused(repeat(keep), load(out, place), total))
+            # Where a tile overhangs, it repeats the last row or column.
+            _put(out, down[0], places, first)
+            _put(out, down[1], places, second)
+            _put(out, down[2], places, third)
 
 
 @kernel
@@ -57,15 +73,16 @@ def cholesky_four(a: Matrix) -> None:
     size = len(a)
     for j in range(size):
         inverse = repeat(1.0)
-        for i in range(j, size):
-            total = repeat(0.0)
+        for i in range(j, size, 3):
+            rows = i * size, min(i + 1, size - 1) * size, min(i + 2, size - 1) * size
+            rest = _get(a, j, rows)
             for k in range(j):
-                total = fused(load(a, i * size + k), load(a, j * size + k), total)
-            rest = load(a, i * size + j) - total
+                rest = _add_multiple(rest, repeat(-0.0) - load(a, j * size + k), _get(a, k, rows))
             if i == j:
-                inverse = repeat(1.0) / sqrt(rest)
-            store(a, j * size + i, repeat(0.0))
-            store(a, i * size + j, rest * inverse)
+                inverse = repeat(1.0) / sqrt(rest[0])
+            _put(a, j, rows, (rest[0] * inverse, rest[1] * inverse, rest[2] * inverse))
+        for i in range(j):
+            store(a, i * size + j, repeat(0.0))
 
 
 @kernel

@@ -81,7 +81,10 @@ def rescale(rng: Generator, shocks: Factor, impacts: Factor, series: int) -> flo
     step, accepted = 2.4 / math.sqrt(2.0 * (periods + series)), 0
     for s in range(count):
         epsilon, d = shocks.values[s], impacts.values[s]
-        (slope, curvature), (d_slope, d_curvature) = _along(shocks, s, epsilon), _along(impacts, s, d)
+        (slope, curvature), (d_slope, d_curvature) = (
+            _along(shocks, s, epsilon),
+            _along(impacts, s, d),
+        )
         log_scale = current = 0.0
         for _ in range(SCALE_STEPS):
             proposal = log_scale + step * rng.standard_normal()
@@ -121,7 +124,9 @@ def shift(
     on_shocks, work = _product(shocks.values, shared, True), np.empty((size, width))
     for n in range(size):
         for j in range(width):
-            work[n, j] = prior.shared_precision[n, j] * (coefficients[n, j] - prior.shared_mean[n, j])
+            work[n, j] = prior.shared_precision[n, j] * (
+                coefficients[n, j] - prior.shared_mean[n, j]
+            )
     gamma, precision = _product(d, work, False), np.zeros((count * width, count * width))
     multiply(gamma, 1.0, 1.0, shocks.linear, False, shared, True)
     for a in range(count):

@@ -39,8 +39,13 @@ def lagged_products(values: Matrix, shocks: Matrix) -> Matrix:
 
 
 @kernel
-def fill_innovations(blocks: Blocks, values: Matrix, coefficients: Matrix, out: Matrix) -> None:
-    """Set the members' rows of `out` (n, T) to y − B x, four regressors at a time."""
+def finish_residuals(
+    blocks: Blocks, values: Matrix, coefficients: Matrix, done: int, out: Matrix
+) -> None:
+    """Turn the members' rows of `out` (n, T) from a part of their fit into their residuals.
+
+    That part has the first `done` regressors. The rest are taken four at a time.
+    """
     members, sources, lags = blocks.members, blocks.sources, blocks.lags
     periods, length, flat = out.shape[1], values.shape[1], values.ravel()
     starts, slopes = np.zeros(lags.size + 3, np.uint64), np.zeros(lags.size + 3)
@@ -52,8 +57,8 @@ def fill_innovations(blocks: Blocks, values: Matrix, coefficients: Matrix, out: 
             for j in range(lags.size):
                 slopes[j] = -coefficients[series, j]
             for t in range(periods):
-                out[series, t] = values[series, at(length - periods + t)]
-            for j in range(0, lags.size, 4):
+                out[series, t] = values[series, at(length - periods + t)] - out[series, t]
+            for j in range(done, lags.size, 4):
                 a, b, c, d = slopes[j], slopes[j + 1], slopes[j + 2], slopes[j + 3]
                 p, q, r, s = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
                 for t in range(periods):

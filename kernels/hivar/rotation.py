@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.jit import Matrix, inlined, kernel
 
-ROUNDS = 4  # over all pairs of shocks
+ROUNDS = 2  # over all pairs of shocks
 MOST_SHRINKS = 100  # only NaN gets this far
 
 

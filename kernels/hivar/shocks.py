@@ -12,7 +12,6 @@ from macrovol.kernels.blas import apply
 from macrovol.kernels.jit import Matrix, Vector, kernel
 
 
-
 def draw_gaussian(rng: Generator, linear: Matrix, information: Matrix, shocks: Matrix) -> None:
     """εₜ ~ N((I + A)⁻¹ fₜ, (I + A)⁻¹)."""
     inverse_root = np.linalg.inv(np.linalg.cholesky(np.eye(len(shocks)) + information))
@@ -33,7 +32,9 @@ def draw_versine(rng: Generator, concentration: float, dimension: int) -> float:
         versine = 2.0 * b * first / (b * first + rng.standard_gamma(0.5 * freedom))
         ratio = (mode + versine - mode * versine) / (mode * (2.0 - mode))
         # Written so that NaN ends the loop.
-        if not concentration * (mode - versine) + freedom * math.log(ratio) < math.log(rng.random()):
+        if not concentration * (mode - versine) + freedom * math.log(ratio) < math.log(
+            rng.random()
+        ):
             return versine
 
 

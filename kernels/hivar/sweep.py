@@ -7,7 +7,7 @@ from macrovol.kernels.checks import require_finite
 from macrovol.kernels.hivar import moves
 from macrovol.kernels.hivar.blocks import draw_blocks
 from macrovol.kernels.hivar.covariance import draw_covariances
-from macrovol.kernels.hivar.regressors import fill_innovations, lagged_products
+from macrovol.kernels.hivar.regressors import finish_residuals, lagged_products
 from macrovol.kernels.hivar.shocks import draw_gaussian, draw_orthonormal
 from macrovol.kernels.hivar.structures import Panel, Prior, State
 from macrovol.kernels.jit import Matrix, Vector
@@ -16,13 +16,11 @@ from macrovol.kernels.jit import Matrix, Vector
 def sweep(rng: Generator, panel: Panel, prior: Prior, state: State) -> Vector:
     """Advance the chain in place. Returns the acceptance rate of the scale move, if it ran."""
     draw_means(rng, panel, prior.impact_mean, prior.impact_sd, state)
-    innovations = innovations_of(panel, state)
-    weighted = draw_noise(rng, panel, prior, state, innovations)
-    if prior.orthonormal:
-        draw_orthonormal(rng, weighted @ innovations, panel.excluded, state.shocks)
-    else:
-        draw_gaussian(rng, weighted @ innovations, weighted @ state.impacts.T, state.shocks)
-    return move(rng, panel, prior, state, innovations)
+    residuals = residuals_of(panel, state)
+    weighted = draw_noise(rng, panel, prior, state, residuals)
+    proxies = residuals[panel.instruments] + state.impacts.T[panel.instruments] @ state.shocks
+    draw_shocks(rng, panel, prior, state, residuals, weighted)
+    return move(rng, panel, prior, state, proxies)
 
 
 def draw_means(rng: Generator, panel: Panel, mean: Matrix, sd: Matrix, state: State) -> None:
@@ -33,20 +31,21 @@ def draw_means(rng: Generator, panel: Panel, mean: Matrix, sd: Matrix, state: St
     require_finite(state.impacts, "impacts", "series")
 
 
-def innovations_of(panel: Panel, state: State) -> Matrix:
-    """u = D ε + w, as (n, T)."""
-    innovations = np.empty((len(state.coefficients), state.shocks.shape[1]))
+def residuals_of(panel: Panel, state: State) -> Matrix:
+    """w = y − B x − D ε, as (n, T). One product serves the regressors that all blocks share."""
+    shared = len(panel.shared)
+    slopes = np.concatenate([state.coefficients[:, :shared], state.impacts.T], axis=1)
+    residuals = slopes @ np.concatenate([panel.shared, state.shocks])
     for blocks in panel.blocks:
-        fill_innovations(blocks, panel.values, state.coefficients, innovations)
-    return innovations
+        finish_residuals(blocks, panel.values, state.coefficients, shared, residuals)
+    return np.asarray(residuals)
 
 
 def draw_noise(
-    rng: Generator, panel: Panel, prior: Prior, state: State, innovations: Matrix
+    rng: Generator, panel: Panel, prior: Prior, state: State, residuals: Matrix
 ) -> Matrix:
     """Ω of every block. Returns D′Ω⁻¹."""
-    residuals, weighted = state.impacts.T @ state.shocks, np.empty_like(state.impacts)
-    np.subtract(innovations, residuals, out=residuals)
+    weighted = np.empty_like(state.impacts)
     for blocks in panel.blocks:
         draw_covariances(
             rng, blocks.members, residuals, prior.covariance_scale, prior.freedom, state.impacts,
@@ -56,15 +55,29 @@ def draw_noise(
     return weighted
 
 
-def move(rng: Generator, panel: Panel, prior: Prior, state: State, innovations: Matrix) -> Vector:
-    """Rotation, and for Gaussian shocks also scale, shear and shift."""
+def draw_shocks(
+    rng: Generator, panel: Panel, prior: Prior, state: State, residuals: Matrix, weighted: Matrix
+) -> None:
+    information = weighted @ state.impacts.T
+    linear = weighted @ residuals + information @ state.shocks
+    if prior.orthonormal:
+        draw_orthonormal(rng, linear, panel.excluded, state.shocks)
+    else:
+        draw_gaussian(rng, linear, information, state.shocks)
+
+
+def move(rng: Generator, panel: Panel, prior: Prior, state: State, proxies: Matrix) -> Vector:
+    """Rotation, and for Gaussian shocks also scale, shear and shift.
+
+    `proxies` are the instruments less their intercepts.
+    """
     instruments = panel.instruments
     relevance = state.impacts[:, instruments]
     signal = relevance / state.covariance[instruments, 0]
     shocks = moves.Factor(
         state.shocks,
-        np.repeat(1.0 + (signal * relevance).sum(axis=1, keepdims=True), innovations.shape[1], 1),
-        signal @ innovations[instruments],
+        np.repeat(1.0 + (signal * relevance).sum(axis=1, keepdims=True), proxies.shape[1], 1),
+        signal @ proxies,
     )
     variance = prior.impact_sd**2
     variance[:, instruments], state.impacts[:, instruments] = np.inf, 0.0
@@ -73,7 +86,7 @@ def move(rng: Generator, panel: Panel, prior: Prior, state: State, innovations: 
     rates = []
     moves.rotate(rng, shocks, impacts)
     if not prior.orthonormal:
-        rates.append(moves.rescale(rng, shocks, impacts, len(innovations) - len(instruments)))
+        rates.append(moves.rescale(rng, shocks, impacts, len(state.covariance) - len(instruments)))
         moves.shear(rng, shocks, impacts)
         moves.shift(rng, shocks, state.impacts, panel.shared, prior, state.coefficients)
     state.impacts[:, instruments] = relevance

@@ -1,6 +1,5 @@
 """From a labelled panel to blocks of equations, with the priors on their lags."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -17,11 +16,6 @@ from macrovol.models.protocol import Array, ModelError, values_of
 INTERCEPT_SD = 10.0
 SCALE_LAGS = 4  # of the autoregressions whose residuals give each series' scale σ
 LARGEST_BLOCK = 40
-
-
-def variable_of(series: str) -> str:
-    """What a sector's series measures: the first word of its name, as in "price Cereals"."""
-    return re.split(r"[\W_]", series.strip(), maxsplit=1)[0].casefold()
 
 
 class Design:

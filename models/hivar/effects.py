@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.kernels.hivar.regressors import fill_innovations, propagate
+from macrovol.kernels.hivar.regressors import propagate
 from macrovol.kernels.hivar.structures import State
-from macrovol.kernels.hivar.sweep import draw_means
+from macrovol.kernels.hivar.sweep import draw_means, residuals_of
 from macrovol.models.bvar.responses import impulse_responses, variance_shares
 from macrovol.models.effects import Effects
 from macrovol.models.hivar import states
@@ -32,7 +32,8 @@ GAUSSIAN_OUTPUTS = {
 }
 EPISODE_OUTPUTS = {
     "counterfactuals": Output(
-        ("episode", "aggregate", "term"), "the change in the level from peak to trough, and its parts"
+        ("episode", "aggregate", "term"),
+        "the change in the level from peak to trough, and its parts",
     )
 }
 SECTOR_OUTPUTS = {
@@ -152,10 +153,8 @@ class HivarEffects(Effects):
     def _innovations(self, state: State) -> Array:
         """The aggregates' forecast errors, as (time, aggregate, source)."""
         own = self.design.aggregates
-        errors = np.empty((len(self.design.series), self.design.periods))
-        fill_innovations(self.design.blocks[0], self.panel.values, state.coefficients, errors)
         common = state.shocks.T[:, None] * state.impacts[:, own].T
-        return self._by_source(np.dstack([common, errors[own].T - common.sum(axis=2)]))
+        return self._by_source(np.dstack([common, residuals_of(self.panel, state)[own].T]))
 
     def _variance_shares(self, state: State) -> tuple[Array, Array]:
         """At unit variances, and at the shocks' mean squares."""
@@ -184,7 +183,9 @@ class HivarEffects(Effects):
 
     def _explosive(self, state: State) -> Array:
         lags, count = self.settings.sector_lags, 0
-        for blocks in self.design.blocks[1 : len(self.design.blocks) - len(self.design.instruments)]:
+        for blocks in self.design.blocks[
+            1 : len(self.design.blocks) - len(self.design.instruments)
+        ]:
             if lags:
                 size, width = blocks.members.shape[1], len(blocks.lags)
                 own = state.coefficients[blocks.members, width - size * lags : width]

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from macrovol.models.hivar.design import Design, variable_of
-from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, NamedShock
+from macrovol.models.hivar.design import Design
+from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, NamedShock, variable_of
 from macrovol.models.protocol import Array, ModelError
 
 NEUTRAL = 0.5  # the α of an impact that no index ranks
@@ -65,9 +65,7 @@ def identification_notes(design: Design) -> list[str]:
     return notes
 
 
-def _ranking(
-    name: str, shock: NamedShock, design: Design, data: xr.Dataset
-) -> tuple[Array, Array]:
+def _ranking(name: str, shock: NamedShock, design: Design, data: xr.Dataset) -> tuple[Array, Array]:
     """Each series' sign, or 0 if it has none, and its α."""
     signs, alpha = np.zeros(len(design.series)), np.full(len(design.series), NEUTRAL)
     if not shock.index or design.settings.identification != "sectors":

@@ -95,7 +95,10 @@ class Hivar(Model):
         mean, sd = self.prior.impact_mean.copy(), self.prior.impact_sd.copy()
         moved = np.ix_(rows, np.setdiff1d(np.arange(len(even_share)), self.design.instruments))
         # A series that no shock moves would get a prior s.d. of 0, which the moves cannot use.
-        mean[moved], sd[moved] = impacts[moved], np.maximum(spread(impacts, even_share), 1e-6)[moved]
+        mean[moved], sd[moved] = (
+            impacts[moved],
+            np.maximum(spread(impacts, even_share), 1e-6)[moved],
+        )
         other = copy.copy(self)
         other.prior = self.prior._replace(impact_mean=mean, impact_sd=sd)
         return other

@@ -1,5 +1,6 @@
 """The settings of `kind = "hivar"`."""
 
+import re
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
@@ -13,6 +14,11 @@ AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sec
 # What decompositions list beside the named shocks.
 UNNAMED, RESIDUAL, NO_SHOCKS, DATA = "unnamed", "residual", "no shocks", "data"
 MOST_SHOCKS = 50
+
+
+def variable_of(series: str) -> str:
+    """What a sector's series measures: the first word of its name, as in "price Cereals"."""
+    return re.split(r"[\W_]", series.strip(), maxsplit=1)[0].casefold()
 
 
 class NamedShock(BaseModel):

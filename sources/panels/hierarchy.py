@@ -55,5 +55,7 @@ def with_period_growth(panel: xr.Dataset, selected: list[Selected], sample: Samp
     if not yearly:
         return panel
     frame, _ = prepare(yearly, sample._replace(frequency=panel.attrs["frequency"], missing="keep"))
-    growth = frame.to_timestamp().reindex(index=panel.indexes["time"], columns=panel["series"].values)
+    growth = frame.to_timestamp().reindex(
+        index=panel.indexes["time"], columns=panel["series"].values
+    )
     return panel.assign(period_growth=(("time", "series"), growth.to_numpy(float, copy=True)))

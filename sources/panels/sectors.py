@@ -79,7 +79,9 @@ def _in_sample(table: Table, selector: Selector, transform: str) -> pd.DataFrame
     """The rows that the sample needs, with those that the transformation reaches back to."""
     start, end, code = selector.settings.start, selector.settings.end, table.frame.index.freq
     reach = TRANSFORMS[transform].reach(4)
-    first = (parse_period(start).asfreq("Q", "start") - reach).asfreq(code, "start") if start else None
+    first = (
+        (parse_period(start).asfreq("Q", "start") - reach).asfreq(code, "start") if start else None
+    )
     return table.frame.loc[first : parse_period(end).asfreq(code, "end") if end else None]
 
 

@@ -10,7 +10,7 @@ from macrovol.kernels.hivar.regressors import regressors_of
 from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.shocks import draw_orthonormal
 from macrovol.kernels.hivar.structures import State
-from macrovol.kernels.hivar.sweep import draw_means, innovations_of
+from macrovol.kernels.hivar.sweep import draw_means, residuals_of
 from macrovol.models.hivar.settings import HivarSettings
 from support.sectors import DEMAND, sector_panel
 
@@ -41,10 +41,12 @@ def test_the_eigendecomposition_draw_is_the_dense_one():
         state = State(**model.draw_prior(np.random.default_rng(100 + seed)))
         state.shocks[:] += np.random.default_rng(200 + seed).normal(size=state.shocks.shape)
         draw_means(np.random.default_rng(seed), panel, prior.impact_mean, prior.impact_sd, state)
-        same_stream, innovations = np.random.default_rng(seed), innovations_of(panel, state)
+        same_stream, residuals = np.random.default_rng(seed), residuals_of(panel, state)
         for blocks in panel.blocks:
             lag_sd = np.outer(blocks.equation_sd, blocks.regressor_sd)
-            for rows, x in zip(blocks.members, regressors_of(blocks, panel.values, 57), strict=True):
+            for rows, x in zip(
+                blocks.members, regressors_of(blocks, panel.values, 57), strict=True
+            ):
                 y, w = panel.values[rows, 3:], np.vstack([x, state.shocks])
                 inverse = np.linalg.inv(state.covariance[rows, : len(rows)])
                 mean = np.hstack([blocks.mean, prior.impact_mean.T[rows]]).ravel()
@@ -52,10 +54,11 @@ def test_the_eigendecomposition_draw_is_the_dense_one():
                 precision = np.kron(inverse, w @ w.T) + np.diag(sd**-2)
                 center = np.linalg.solve(precision, (inverse @ y @ w.T).ravel() + mean / sd**2)
                 slopes = state.coefficients[rows, : len(x)]
-                gap = np.hstack([slopes, state.impacts.T[rows]]).ravel() - center
+                coefficients = np.hstack([slopes, state.impacts.T[rows]])
+                gap = coefficients.ravel() - center
                 z = same_stream.standard_normal(gap.size)
                 assert gap @ precision @ gap == pytest.approx(z @ z, rel=1e-7)
-                np.testing.assert_allclose(innovations[rows], y - slopes @ x, atol=1e-10)
+                np.testing.assert_allclose(residuals[rows], y - coefficients @ w, atol=1e-10)
 
 
 def test_covariances_against_scipy():
@@ -105,14 +108,19 @@ def test_orthonormal_shocks_against_rejection_sampling():
 @pytest.mark.parametrize("strength", [0.3, 30, 3000])
 def test_one_orthonormal_shock_against_scipy(strength):
     rng, periods = np.random.default_rng(1), 40
-    excluded, linear = np.full((1, periods), periods**-0.5), strength * rng.normal(size=(1, periods))
+    excluded, linear = (
+        np.full((1, periods), periods**-0.5),
+        strength * rng.normal(size=(1, periods)),
+    )
     free = linalg.null_space(excluded)
     pole = linear[0] @ free
     size = np.linalg.norm(pole)
     law = stats.vonmises_fisher(pole / size, np.sqrt(periods) * size)
     exact = np.sqrt(periods) * law.rvs(3000, random_state=rng) @ free.T
     probes = np.column_stack([linear[0], np.eye(periods)[:, :3]])
-    assert_same_law(orthonormal_chain(rng, linear, excluded, 3000, 1)[:, 0] @ probes, exact @ probes)
+    assert_same_law(
+        orthonormal_chain(rng, linear, excluded, 3000, 1)[:, 0] @ probes, exact @ probes
+    )
 
 
 def test_rotations_against_weighted_uniform_ones():

@@ -15,8 +15,12 @@ def sector_panel(sizes=(2, 1, 2, 2, 3, 2, 2), periods=60, instrument=False, seed
     exposure, sectors = rng.uniform(size=len(sizes)), [f"s{i}" for i in range(len(sizes))]
     rows = [("output", "aggregate", 1.0, 0.0), ("inflation", "aggregate", 0.0, 1.0)]
     for sector, size, share in zip(sectors, sizes, exposure, strict=True):
-        rows += [(f"{v} {sector}", sector, share**0.5, rng.normal(0, 0.6)) for v in VARIABLES[:size]]
-    series, groups, *impacts = zip(*rows, *[("proxy", "instrument", 0, 1)] * instrument, strict=True)
+        rows += [
+            (f"{v} {sector}", sector, share**0.5, rng.normal(0, 0.6)) for v in VARIABLES[:size]
+        ]
+    series, groups, *impacts = zip(
+        *rows, *[("proxy", "instrument", 0, 1)] * instrument, strict=True
+    )
     shocks = rng.normal(size=(periods, 2))
     y = shocks @ np.array(impacts) + 0.5 * rng.normal(size=(periods, len(series)))
     for t in range(1, periods):

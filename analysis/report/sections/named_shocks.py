@@ -1,0 +1,55 @@
+"""A Hierarchical VAR's shocks over time, and their correlations with outside series."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from macrovol.analysis import charts
+from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
+from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies, panels
+from macrovol.analysis.report.outside import correlation_tests, outside_series
+from macrovol.analysis.report.subject import Subject
+
+
+def _paths(model: Hierarchy) -> Figure:
+    summary = model.subject.summary(model.entry, "shocks")
+    time = summary.indexes["time"]
+    sheet, grid = panels(model.shocks, 2, 1.0, charts.BANDS, model.converged)
+    for axes, shock in zip(grid, model.shocks, strict=False):
+        handles = charts.draw_bands(axes, charts.years(time), summary.sel(shock=shock))
+        handles[0].set(linewidth=0.6)
+        charts.time_axis(axes, time)
+    return sheet.finish(handles)
+
+
+def _correlations(model: Hierarchy, outside: dict[str, pd.Series]) -> tuple[Table, str]:
+    medians = model.subject.summary(model.entry, "shocks")["q50"].to_pandas()
+    data = correlation_tests(medians.set_axis(model.shock_periods), outside)
+    frame = data[["Series", "Sample"]].copy()
+    for shock in model.shocks:
+        pairs = zip(data[shock], data[f"p ({shock})"], strict=True)
+        frame[shock] = [f"{figure_text(value)} ({p:.2f})" for value, p in pairs]
+    caption = (
+        "Correlations of each shock's posterior median with outside series. The p-values in "
+        "brackets allow for autocorrelation, but not for the error in the shocks."
+    )
+    best = data.loc[data[model.shocks[0]].abs().idxmax()]
+    finding = (
+        f"Of the outside series, the {model.shocks[0]} shock correlates most with "
+        f"{best['Series']} ({figure_text(best[model.shocks[0]])})."
+    )
+    formats = dict.fromkeys(model.shocks, "")
+    return Table("shock-correlations", caption, frame, formats, data=data), finding
+
+
+def section(subject: Subject) -> Section | None:
+    if not (entries := hierarchies(subject)):
+        return None
+    model = Hierarchy(subject, entries[0])
+    caption = f"The named shocks, in standard deviations, run {model.entry.marked_label}."
+    blocks: list[Block] = [Chart("shocks", caption, _paths(model))]
+    findings = []
+    if outside := outside_series(subject, model.shock_periods, shocks=True):
+        table, finding = _correlations(model, outside)
+        blocks.append(table)
+        findings.append(finding)
+    return Section("Aggregate shocks", blocks, findings)

@@ -1,0 +1,80 @@
+"""The impacts D of four blocks, with their lag coefficients B integrated out. See blocks.py."""
+
+import numpy as np
+
+from macrovol.kernels.hivar.fours import add_product, cholesky_four, multiply_four, solve_four
+from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
+
+
+@kernel
+def integrate_out(
+    own: Matrix,
+    projected: Matrix,
+    shrinkage: Matrix,
+    mix: Matrix,
+    variances: Matrix,
+    precision: Matrix,
+    linear: Matrix,
+) -> None:
+    """Set the precision and the linear term of D's likelihood, ordered by series and shock.
+
+    `own` is ε′(ε, y), and `projected` has ε and y on the orthogonal regressors. `mix` gives K new
+    equations with independent errors of these `variances`, and `shrinkage` is 1 / (λⱼ + varianceₖ).
+    """
+    count, size, width = len(own), len(mix), projected.shape[1]
+    both = count + size
+    # Each new equation's ε′ε and ε′y, net of what the lags explain at its variance.
+    shrunk, net = np.empty((size * count, width, WIDTH)), np.empty((size * count, both, WIDTH))
+    for k in range(size):
+        for a in range(count):
+            for j in range(width):
+                weight = repeat(-0.0) - load(shrinkage, k * width + j)
+                store(shrunk, (k * count + a) * width + j, weight * load(projected, a * width + j))
+        for place in range(count * both):
+            store(net, k * count * both + place, load(own, place))
+    multiply_four(net, True, shrunk, projected, True)
+
+    # Each pair of old equations weights them.
+    weights, pairs = np.empty((size * size, size, WIDTH)), np.empty((size**2, count * both, WIDTH))
+    for k in range(size):
+        for i in range(size):
+            weight = load(mix, k * size + i) / load(variances, k)
+            for j in range(size):
+                store(weights, (i * size + j) * size + k, weight * load(mix, k * size + j))
+    multiply_four(pairs, False, weights, net.reshape(size, count * both, WIDTH), False)
+    for i in range(size):
+        for a in range(count):
+            total = repeat(0.0)
+            for j in range(size):
+                source = ((i * size + j) * count + a) * both
+                total = fused(repeat(1.0), load(pairs, source + count + j), total)
+                for b in range(count if j <= i else 0):
+                    place = ((i * count + a) * size + j) * count + b
+                    store(precision, place, load(pairs, source + b))
+            store(linear, i * count + a, total)
+
+
+@kernel
+def solve_impacts(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
+    """Turn the linear term x into a draw. It works on (D − mean) / sd, so an sd may be 0."""
+    order, one = len(precision), repeat(1.0)
+    for a in range(order):
+        diagonal = load(precision, a * order + a)
+        total = diagonal * load(mean, a)
+        for b in range(a):
+            entry = load(precision, a * order + b)
+            total = fused(entry, load(mean, b), total)
+            store(x, b, load(x, b) - entry * load(mean, a))
+            store(precision, a * order + b, entry * load(sd, a) * load(sd, b))
+        store(x, a, load(x, a) - total)
+        store(precision, a * order + a, fused(diagonal, load(sd, a) * load(sd, a), one))
+    for a in range(order):
+        store(x, a, load(x, a) * load(sd, a))
+    cholesky_four(precision)
+    solve_four(precision, False, x)
+    for a in range(order):
+        add_product(x, a, one, load(noise, a))
+    solve_four(precision, True, x)
+    for a in range(order):
+        store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))
