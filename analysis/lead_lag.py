@@ -1,4 +1,4 @@
-"""Whether the sectors that rank high on an index lead the cycle, relative to those that rank low."""
+"""Whether the gap between the sectors at the two ends of an index leads the cycle."""
 
 import pandas as pd
 

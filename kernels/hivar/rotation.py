@@ -1,7 +1,7 @@
 """Rotate shocks and impacts together, which changes neither D ε nor the shocks' prior.
 
 Only the impacts' prior, and any instrument, tells one rotation from another. Gibbs steps that hold
-D or ε fixed can barely turn the other, so without this move a chain keeps the rotation it starts in.
+D or ε fixed can barely turn the other, so without this move a chain stays near its first rotation.
 """
 
 import math

@@ -22,7 +22,7 @@ def _period(text: str) -> pd.Period:
 
 
 class Episodes:
-    """`data` holds the aggregates. `spans` are the shocks' periods after each peak, to its trough."""
+    """`data` holds the aggregates. `spans` are the shocks' periods after a peak, to its trough."""
 
     def __init__(self, settings: HivarSettings, data: xr.Dataset, initial: int) -> None:
         self.units = Units(data, settings.growth_rates)

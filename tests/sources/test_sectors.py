@@ -116,7 +116,10 @@ def test_beas_sectors(real_data, tmp_path):
         "sectors": {"variables": ["price", "quantity", "production"]},
         "indexes": "mine.csv",
         "exclude": ["price tires"],
-        **{"transform": "yoy-log-growth", "start": "1973Q1", "end": "2017Q4", "standardize": False},
+        "transform": "yoy-log-growth",
+        "start": "1973Q1",
+        "end": "2017Q4",
+        "standardize": False,
     }
     archive = Archive(real_data, offline=True)
     panel = build_panel(DataSettings(**settings), archive, base=tmp_path)

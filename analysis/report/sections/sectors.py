@@ -1,4 +1,4 @@
-"""The sectors of a Hierarchical VAR: what they add to the prior, and whether the model fits them."""
+"""The sectors of a Hierarchical VAR: what they add to the prior, and how well it fits them."""
 
 import numpy as np
 import pandas as pd
