@@ -1,17 +1,7 @@
-"""What the sections on a Hierarchical VAR share: its panel, and a grid of charts."""
+"""What the sections on a Hierarchical VAR know of its run."""
 
-import math
-import textwrap
-from collections.abc import Sequence
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
-
-from macrovol.analysis import charts
 from macrovol.analysis.report.subject import Entry, Subject, period_name
 from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, variable_of
-
-MOST_PANELS = 12
 
 
 class Hierarchy:
@@ -43,33 +33,3 @@ class Hierarchy:
 
 def hierarchies(subject: Subject) -> list[Entry]:
     return [entry for entry in subject.of_kind("hivar") if entry.has("shocks")]
-
-
-def panels(
-    titles: Sequence[str],
-    columns: int,
-    height: float,
-    legend: Sequence[str],
-    converged: bool,
-    labels: tuple[str, str] = ("", ""),
-) -> tuple[charts.Sheet, list[Axes]]:
-    """Titled panels in rows. `labels` go under the last row and beside the first column."""
-    titles = titles[:MOST_PANELS]
-    columns = min(columns, len(titles))
-    sheet = charts.Sheet(
-        (math.ceil(len(titles) / columns), columns),
-        height,
-        legend,
-        converged=converged,
-        margins=(0.45 + 0.17 * bool(labels[1]), 0.22, 0.25 + 0.15 * bool(labels[0])),
-    )
-    grid = []
-    for place, title in enumerate(titles):
-        axes = sheet.figure.add_subplot(sheet.grid[divmod(place, columns)])
-        axes.set_title(textwrap.shorten(charts.label(title), 104 // columns, placeholder="…"))
-        axes.set_xlabel(labels[0] * (place + columns >= len(titles)))
-        axes.set_ylabel(labels[1] * (place % columns == 0))
-        axes.axhline(0, color="0.3", lw=0.5)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-        grid.append(axes)
-    return sheet, grid

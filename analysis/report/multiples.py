@@ -15,19 +15,31 @@ MOST_PANELS = 40
 
 
 def multiples(
-    names: Iterable[str], legend: Sequence[str], converged: bool, columns: int = 5
+    names: Iterable[str],
+    legend: Sequence[str],
+    converged: bool,
+    columns: int = 5,
+    labels: tuple[str, str] = ("", ""),
 ) -> tuple[charts.Sheet, dict[str, Axes]]:
-    """Titled panels for the first `MOST_PANELS` names."""
+    """Titled panels for the first `MOST_PANELS` names, with `labels` on the outer x and y axes."""
     shown = list(names)[:MOST_PANELS]
     columns = min(columns, len(shown))
     rows = math.ceil(len(shown) / columns)
+    margins = 0.45 + 0.17 * bool(labels[1]), 0.22, 0.25 + 0.15 * bool(labels[0])
     sheet = charts.Sheet(
-        (rows, columns), max(0.8, 1.8 / rows), legend, converged=converged, gaps=(0.42, 0.42)
+        (rows, columns),
+        max(0.8, 1.8 / rows),
+        legend,
+        converged=converged,
+        margins=margins,
+        gaps=(0.42, 0.42),
     )
     placed = {}
     for at, name in enumerate(shown):
         axes = placed[name] = sheet.figure.add_subplot(sheet.grid[divmod(at, columns)])
         axes.set_title(charts.label(name, 88 // columns))
+        axes.set_xlabel(labels[0] * (at + columns >= len(shown)))
+        axes.set_ylabel(labels[1] * (at % columns == 0))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     return sheet, placed
 

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from macrovol.kernels.hivar.eigen import diagonalize
 from macrovol.kernels.hivar.fours import add_product, multiply_four
 from macrovol.kernels.hivar.impacts import integrate_out, solve_impacts
+from macrovol.kernels.hivar.normal import fill_normal
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
@@ -86,9 +87,8 @@ def draw_blocks(
     for four in range(len(spectrum.directions)):
         members = blocks.members[four * WIDTH : (four + 1) * WIDTH]
         directions = spectrum.directions[four]
+        fill_normal(rng, noise.ravel())
         for lane in range(len(members)):
-            for place in range(len(noise)):
-                noise[place, lane] = rng.standard_normal()
             for i in range(size):
                 for a in range(count):
                     mean[at(i * count + a), lane] = impact_mean[a, at(members[lane, i])]

@@ -45,12 +45,13 @@ class Design:
                     f'Series "{self.series[exact.argmax()]}" is an exact function of its own lags. '
                     "Drop it with data.exclude."
                 )
-        by_size = defaultdict(list)
+        by_size: dict[int, list[list[int]]] = defaultdict(list)
         for members in self.sectors.values():
             by_size[len(members)].append(members)
+        self.sector_blocks = [self._sector_blocks(np.array(by_size[k])) for k in sorted(by_size)]
         self.blocks = (
             self._aggregate_block(),
-            *(self._sector_blocks(np.array(by_size[size])) for size in sorted(by_size)),
+            *self.sector_blocks,
             *map(self._instrument_block, self.instruments),
         )
         self.widest = max(blocks.members.shape[1] for blocks in self.blocks)
@@ -117,7 +118,7 @@ class Design:
                 f'Series "{self.series[gaps.argmax()]}" has missing values, which hivar cannot '
                 'use. Set data.missing = "trim" or "interpolate", or drop it with data.exclude.'
             )
-        for group, members in {AGGREGATE: self.aggregates, **self.sectors}.items():
+        for group, members in {AGGREGATE: list(self.aggregates), **self.sectors}.items():
             if len(members) > LARGEST_BLOCK:
                 raise ModelError(
                     f'The group "{group}" has {len(members)} series, and each group is a VAR of '

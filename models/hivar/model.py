@@ -77,9 +77,9 @@ class Hivar(Model):
         scaled = turn @ scaled
         relevance = scaled[:, instruments].sum(axis=1)
         lean = np.where(relevance != 0, relevance, (scaled * scaled * scaled).sum(axis=1))
-        pinned = np.delete(self.prior.impact_mean, instruments, axis=1).any(axis=1)
-        pinned[self._centered] = True
-        turn[(lean < 0) & ~pinned] *= -1
+        lean[np.delete(self.prior.impact_mean, instruments, axis=1).any(axis=1)] = 1
+        lean[self._centered] = 1
+        turn[lean < 0] *= -1
         return turn
 
     @property
@@ -93,12 +93,11 @@ class Hivar(Model):
         impacts = np.asarray(truth["impacts"], dtype=float).T
         even_share = np.sqrt((impacts**2).mean(axis=0))
         mean, sd = self.prior.impact_mean.copy(), self.prior.impact_sd.copy()
-        moved = np.ix_(rows, np.setdiff1d(np.arange(len(even_share)), self.design.instruments))
+        moved = np.zeros(mean.shape, dtype=bool)
+        moved[rows], moved[:, self.design.instruments] = True, False
+        named = moved[: len(impacts)]
         # A series that no shock moves would get a prior s.d. of 0, which the moves cannot use.
-        mean[moved], sd[moved] = (
-            impacts[moved],
-            np.maximum(spread(impacts, even_share), 1e-6)[moved],
-        )
+        mean[moved], sd[moved] = impacts[named], spread(impacts, even_share).clip(min=1e-6)[named]
         other = copy.copy(self)
         other.prior = self.prior._replace(impact_mean=mean, impact_sd=sd)
         return other

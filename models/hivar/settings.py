@@ -115,7 +115,7 @@ class HivarSettings(SettingsWithEffects):
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
         if self.identification == "sectors":
             return self
-        unused = {"index": None, "signs": {}, "reversed": ()}
+        unused: dict[str, Any] = {"index": None, "signs": {}, "reversed": ()}
         named = {name: shock.model_copy(update=unused) for name, shock in self.named.items()}
         return self.model_copy(update={"named": named})
 

@@ -20,7 +20,7 @@ def with_indexes(panel: xr.Dataset, indexes: pd.DataFrame, selector: Selector) -
     """Add `sector_indexes`. A column of the user's file replaces BEA's index of the same name."""
     groups = dict.fromkeys(panel["group"].values) if "group" in panel else {}
     sectors = [group for group in groups if fold(group) not in (AGGREGATE, INSTRUMENT)]
-    indexes, notes = indexes.reindex(sectors), []
+    indexes, notes = indexes.reindex(sectors), list(panel.attrs["notes"])
     if file := selector.settings.indexes:
         if not sectors:
             raise DataError(
@@ -39,7 +39,7 @@ def with_indexes(panel: xr.Dataset, indexes: pd.DataFrame, selector: Selector) -
             notes.append(f"{file} has no row for {quoted(absent)}, so each takes the mean.")
     labels = {"sector": indexes.index.to_numpy(object), "index": indexes.columns.to_numpy(object)}
     panel = panel.assign(sector_indexes=(tuple(labels), indexes.to_numpy(float, copy=True)))
-    return panel.assign_coords(labels).assign_attrs(notes=panel.attrs["notes"] + notes)
+    return panel.assign_coords(labels).assign_attrs(notes=notes)
 
 
 def with_period_growth(panel: xr.Dataset, selected: list[Selected], sample: Sample) -> xr.Dataset:

@@ -6,6 +6,7 @@ from scipy import linalg, stats
 
 from macrovol.kernels.hivar.covariance import draw_covariances
 from macrovol.kernels.hivar.eigen import diagonalize
+from macrovol.kernels.hivar.normal import EDGES, TAIL, fill_normal
 from macrovol.kernels.hivar.regressors import regressors_of
 from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.shocks import draw_orthonormal
@@ -19,6 +20,17 @@ def assert_same_law(first, second):
     """Column by column, at a level of 0.001 for them all."""
     p_values = stats.ks_2samp(first, second, axis=0).pvalue
     assert p_values.min() > 1e-3 / p_values.size
+
+
+def test_bulk_normals_in_every_layer_and_in_the_tails():
+    x = np.empty(8_000_000)
+    fill_normal(np.random.default_rng(0), x)
+    bins = np.unique(np.outer([-1, 1], [*EDGES, 4.2, np.inf]))
+    counts = np.histogram(x, bins)[0]
+    assert stats.chisquare(counts, len(x) * np.diff(stats.norm.cdf(bins))).pvalue > 1e-3
+    assert stats.kstest(abs(x[abs(x) > TAIL]), stats.truncnorm(TAIL, np.inf).cdf).pvalue > 1e-3
+    top_layer = EDGES[-2] * (1 - np.exp(-(EDGES[-2] ** 2) / 2))
+    assert top_layer == pytest.approx(EDGES[0] * np.exp(-(TAIL**2) / 2), rel=1e-9)
 
 
 @pytest.mark.parametrize("size", [1, 2, 9])
@@ -44,9 +56,11 @@ def test_the_eigendecomposition_draw_is_the_dense_one():
         same_stream, residuals = np.random.default_rng(seed), residuals_of(panel, state)
         for blocks in panel.blocks:
             lag_sd = np.outer(blocks.equation_sd, blocks.regressor_sd)
-            for rows, x in zip(
-                blocks.members, regressors_of(blocks, panel.values, 57), strict=True
-            ):
+            noise = np.empty((-(-len(blocks.members) // 4), lag_sd.size + 3 * len(lag_sd), 4))
+            fill_normal(same_stream, noise.ravel())
+            squares = (noise**2).sum(axis=1).ravel()
+            regressors = regressors_of(blocks, panel.values, 57)
+            for rows, x, expected in zip(blocks.members, regressors, squares, strict=False):
                 y, w = panel.values[rows, 3:], np.vstack([x, state.shocks])
                 inverse = np.linalg.inv(state.covariance[rows, : len(rows)])
                 mean = np.hstack([blocks.mean, prior.impact_mean.T[rows]]).ravel()
@@ -56,8 +70,7 @@ def test_the_eigendecomposition_draw_is_the_dense_one():
                 slopes = state.coefficients[rows, : len(x)]
                 coefficients = np.hstack([slopes, state.impacts.T[rows]])
                 gap = coefficients.ravel() - center
-                z = same_stream.standard_normal(gap.size)
-                assert gap @ precision @ gap == pytest.approx(z @ z, rel=1e-7)
+                assert gap @ precision @ gap == pytest.approx(expected, rel=1e-7)
                 np.testing.assert_allclose(residuals[rows], y - coefficients @ w, atol=1e-10)
 
 

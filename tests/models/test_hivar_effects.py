@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 
+from macrovol.models.hivar.dynamics import Dynamics
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import ModelError
 from support.sectors import DEMAND, SUPPLY, sector_panel
@@ -125,7 +126,8 @@ def test_roots(case):
     state = effects.completed(np.random.default_rng(1), draw)
     stretch = 1 / np.median(roots)  # scaling lag l by cˡ scales every root by c
     state.coefficients[:, 3:] *= np.tile(stretch ** np.arange(1, 4), 3)
-    assert (values["explosive_sectors"], effects._explosive(state)) == ((roots > 1).sum(), 2)
+    assert values["explosive_sectors"] == (roots > 1).sum()
+    assert Dynamics(effects.design, state).explosive_sectors() == 2
 
 
 def test_predicted_correlations_resemble_those_of_data_from_the_model():

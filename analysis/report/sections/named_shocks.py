@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
-from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies, panels
+from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.outside import correlation_tests, outside_series
 from macrovol.analysis.report.subject import Subject
 
@@ -13,8 +14,8 @@ from macrovol.analysis.report.subject import Subject
 def _paths(model: Hierarchy) -> Figure:
     summary = model.subject.summary(model.entry, "shocks")
     time = summary.indexes["time"]
-    sheet, grid = panels(model.shocks, 2, 1.0, charts.BANDS, model.converged)
-    for axes, shock in zip(grid, model.shocks, strict=False):
+    sheet, placed = multiples(model.shocks, charts.BANDS, model.converged, columns=2)
+    for shock, axes in placed.items():
         handles = charts.draw_bands(axes, charts.years(time), summary.sel(shock=shock))
         handles[0].set(linewidth=0.6)
         charts.time_axis(axes, time)

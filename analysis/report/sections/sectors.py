@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from macrovol.analysis import charts
 from macrovol.analysis.lead_lag import extreme_sectors, high_less_low, lead_correlations
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
-from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies, panels
+from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.protocol import Array
 
@@ -22,8 +23,8 @@ def _prior_and_posterior(model: Hierarchy) -> Figure:
     prior = model.constants["impact_prior_mean"].sel(shock=shock)
     posterior = model.subject.run(model.entry).summary("impacts", shock=shock)["q50"].squeeze()
     legend, labels = ["A sector", "No change"], ("Prior median", "Posterior median")
-    sheet, grid = panels(list(variables), 3, 1.9, legend, model.converged, labels)
-    for axes, series in zip(grid, variables.values(), strict=True):
+    sheet, grid = multiples(variables, legend, model.converged, 3, labels)
+    for axes, series in zip(grid.values(), variables.values(), strict=True):
         x, y = prior.sel(series=series).values, posterior.sel(series=series).values
         points = axes.scatter(x, y, s=7, color=charts.BAND, alpha=0.7, lw=0)
         line = axes.axline((0, 0), slope=1, color=charts.ACCENT, lw=0.8)
@@ -35,9 +36,10 @@ def _responses(model: Hierarchy, effects: Entry) -> Figure:
     means = model.subject.run(effects).group("moments")["sector_responses_mean"].isel(shock=0)
     variables, labels = model.variables(), (f"{model.unit.capitalize()}s", "")
     legend = ["Median sector", "Middle 68% of sectors", "Middle 90%"]
-    sheet, grid = panels(list(variables), 3, 1.4, legend, model.converged, labels)
-    for axes, series in zip(grid, variables.values(), strict=True):
+    sheet, grid = multiples(variables, legend, model.converged, 3, labels)
+    for axes, series in zip(grid.values(), variables.values(), strict=True):
         chosen = means.sel(sector_series=series).load()
+        axes.axhline(0, color="0.3", lw=0.5)
         across = chosen.quantile([0.05, 0.16, 0.5, 0.84, 0.95], "sector_series")
         named = across.assign_coords(quantile=["q5", "q16", "q50", "q84", "q95"])
         handles = charts.draw_bands(axes, means["horizon"].values, named.to_dataset("quantile"))
@@ -71,11 +73,12 @@ def _checks(model: Hierarchy, effects: Entry) -> dict[str, Array]:
 def _predictive(model: Hierarchy, effects: Entry) -> tuple[list[Block], str]:
     checks = _checks(model, effects)
     legend, labels = ["Data", "Model", "90% band"], ("Rank in the data", "Correlation")
-    sheet, grid = panels(list(checks), 2, 1.3, legend, model.converged, labels)
-    for axes, values in zip(grid, checks.values(), strict=True):
+    sheet, grid = multiples(checks, legend, model.converged, 2, labels)
+    for axes, values in zip(grid.values(), checks.values(), strict=True):
         ranks = np.unique(np.linspace(0, values.shape[1] - 1, MOST_POINTS).astype(int))
         data, low, center, high = values[:, np.argsort(-values[0])[ranks]]
         band = axes.fill_between(ranks + 1, low, high, color=charts.BAND, alpha=0.25, lw=0)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, prune="upper"))
         fitted = axes.plot(ranks + 1, center, color=charts.BAND, lw=0.5)
         observed = axes.plot(ranks + 1, data, color="black")
     inside = [((low <= x) & (x <= high)).mean() for x, low, _, high in checks.values()]
@@ -114,7 +117,9 @@ def _leads(model: Hierarchy) -> list[Block]:
     reach = min(REACH, len(series) // 4)
     table = lead_correlations(series.dropna(axis=1), series[reference], reach)
     labels = (f"Lead over {charts.label(reference)}, in {model.unit}s", "Correlation")
-    sheet, (axes,) = panels([""], 1, 2.0, list(table), True, labels)
+    sheet, grid = multiples([""], list(table), True, labels=labels)
+    axes = grid[""]
+    axes.axhline(0, color="0.3", lw=0.5)
     axes.set_prop_cycle(color=["0.5", charts.INK, charts.ACCENT, *charts.PALETTE[1:]])
     axes.axvline(0, color="0.3", lw=0.5)
     axes.xaxis.set_major_locator(MaxNLocator(9, integer=True))

@@ -1,28 +1,21 @@
 """What a Hierarchical VAR's shocks do to the aggregates."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
-from macrovol.analysis.report.hierarchy import MOST_PANELS, Hierarchy, hierarchies, panels
+from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.multiples import decomposition_figure, response_panels
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.hivar.settings import NO_SHOCKS
 
-MOST_VARIANTS = 40
+MOST_SHOCKS, MOST_VARIANTS = 12, 40
 SHARES = {"variance_shares": "", "realized_variance_shares": ", at realised variances"}
 
 
 def _responses(model: Hierarchy, effects: Entry, shock: str) -> Figure:
     summary = model.subject.summary(effects, "responses").sel(shock=shock)
-    columns = 3 if len(model.aggregates) in (5, 6, 9) else 4
-    labels = (f"{model.unit.capitalize()}s", "")
-    sheet, grid = panels(model.aggregates, columns, 1.0, charts.BANDS, model.converged, labels)
-    for axes, name in zip(grid, model.aggregates, strict=False):
-        handles = charts.draw_bands(axes, summary["horizon"].values, summary.sel(aggregate=name))
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 4, 10], integer=True))
+    sheet, _, handles = response_panels(summary.rename(aggregate="series"), model.converged)
     return sheet.finish(handles)
 
 
@@ -66,23 +59,9 @@ def _variants(subject: Subject, shock: str) -> list[Block]:
 
 
 def _history(model: Hierarchy, effects: Entry) -> Figure:
-    """Stacked bars, drawn as steps: one artist a bar would take seconds."""
-    means = model.subject.run(effects).group("moments")["contributions_mean"]
-    parts = means.drop_sel(part=NO_SHOCKS)
-    names = model.aggregates[:3]
-    legend = ["Data, less the path with no shocks", *parts["part"].values]
-    colours = [*np.resize(charts.PALETTE, len(model.shocks)), "0.55", "0.75"]
-    sheet, grid = panels(names, 1, 1.35, legend, model.converged)
-    time = parts.indexes["time"]
-    for axes, name in zip(grid, names, strict=True):
-        values, x = parts.sel(aggregate=name).values.T, charts.years(time)
-        for side in (values.clip(min=0), values.clip(max=0)):
-            bars = axes.stackplot(x, side, colors=colours, step="mid", lw=0)
-        line = axes.plot(x, values.sum(axis=0), color="black", lw=0.8)
-        axes.set_xlim(x[0], x[-1])
-        axes.use_sticky_edges = False
-        axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True))
-    return sheet.finish([*line, *bars])
+    means = model.subject.run(effects).group("moments")["contributions_mean"].load()
+    parts = means.drop_sel(part=NO_SHOCKS).rename(aggregate="series")
+    return decomposition_figure(parts, model.converged)
 
 
 def _episodes(model: Hierarchy, effects: Entry) -> Table:
@@ -117,13 +96,14 @@ def section(subject: Subject) -> Section | None:
         f"These results are from the run {model.entry.marked_label}. Shocks are of one standard "
         f"deviation, and responses are in each series' own units. {_stability(subject, effects)}"
     ]
-    if max(len(model.aggregates), len(model.shocks)) > MOST_PANELS:
-        blocks.append(f"Charts show the first {MOST_PANELS} shocks and aggregates.")
-    for number, shock in enumerate(model.shocks[:MOST_PANELS], 1):
-        figure, caption = _responses(model, effects, shock), f"Responses to the {shock} shock."
+    if len(model.shocks) > MOST_SHOCKS:
+        blocks.append(f"Responses are shown for the first {MOST_SHOCKS} shocks.")
+    for number, shock in enumerate(model.shocks[:MOST_SHOCKS], 1):
+        figure = _responses(model, effects, shock)
+        caption = f"Responses to the {shock} shock, by {model.unit}."
         blocks.append(Chart(f"shock-responses-{number}", caption, figure, folded=number > 1))
     shares, finding = _shares(model, effects)
-    caption = "Historical decomposition of the first aggregates: posterior means."
+    caption = "Historical decomposition of the aggregates, less their path with no shocks: means."
     blocks += [shares, *_variants(subject, model.shocks[0])]
     blocks.append(Chart("shock-history", caption, _history(model, effects)))
     if effects.has("counterfactuals"):
