@@ -31,3 +31,4 @@ lint: install
 bench: install
 	$(BIN)/python benchmarks/hcsv.py
 	$(BIN)/python benchmarks/triangular.py
+	$(BIN)/python benchmarks/hivar.py

@@ -23,7 +23,7 @@ SHARES = ("aggregate", "source")
 OUTPUTS = {
     "responses": Output(("horizon", "aggregate", "shock"), "to a shock of size 1"),
     "variance_shares": Output(SHARES, "of forecast errors, averaged over share_horizons"),
-    "contributions": Output(("time", "aggregate", "part"), "the parts of the data", "moments"),
+    "decomposition": Output(("time", "aggregate", "part"), "the parts of the data", "moments"),
     "aggregate_root": Output((), "the largest root of the aggregates' VAR, in modulus"),
 }
 GAUSSIAN_OUTPUTS = {
@@ -96,7 +96,7 @@ class HivarEffects(Effects):
             "sector_responses": responses[:, self.sector_series],
             "variance_shares": shares,
             "realized_variance_shares": realized,
-            "contributions": contributions,
+            "decomposition": contributions,
             "counterfactuals": self.episodes.decompose(episodes),
             "aggregate_root": largest_roots(dynamics.slopes),
             "explosive_sectors": np.array(dynamics.explosive_sectors()),

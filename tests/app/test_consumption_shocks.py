@@ -58,7 +58,7 @@ def test_variants_share_one_calibration_and_the_report_shows_it_all(tmp_path):
     prior = store["sectors"].group("constant_data")["impact_prior_mean"]
     expected = np.sqrt(common.sel(series="output").values.mean())
     assert float(prior.sel(series="output", shock="demand")) == pytest.approx(expected, rel=1e-5)
-    parts = store["sectors/instrument/effects"].group("moments")["contributions_mean"]
+    parts = store["sectors/instrument/effects"].group("moments")["decomposition_mean"]
     np.testing.assert_allclose(parts.sum("part"), data["y"][2:, :2], atol=1e-9)
 
     result = command("report", "sectors", "--store", store.url, "--output", tmp_path / "r.html")

@@ -92,7 +92,7 @@ def forecast(y, lags, constant, first):
 
 def test_the_decomposition_adds_up_to_the_data(case, data):
     _, draw, lags, constant, values = case
-    y, parts = data["y"].values, values["contributions"]
+    y, parts = data["y"].values, values["decomposition"]
     np.testing.assert_allclose(parts[..., 0], forecast(y, lags, constant, 3), atol=1e-10)
     np.testing.assert_allclose(parts.sum(axis=2), y[3:, [1, 5]], atol=1e-10)
     response = (ma_rep(lags, 56) @ draw["impacts"])[:, 1, 1]

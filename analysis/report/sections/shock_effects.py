@@ -59,7 +59,7 @@ def _variants(subject: Subject, shock: str) -> list[Block]:
 
 
 def _history(model: Hierarchy, effects: Entry) -> Figure:
-    means = model.subject.run(effects).group("moments")["contributions_mean"].load()
+    means = model.subject.run(effects).group("moments")["decomposition_mean"].load()
     parts = means.drop_sel(part=NO_SHOCKS).rename(aggregate="series")
     return decomposition_figure(parts, model.converged)
 
