@@ -45,6 +45,8 @@ class Hivar(Model):
     def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
         state = states.draw_prior(rng, self.design, self.panel, self.prior)
         states.assign(self.design, state, given)
+        for blocks in self.design.blocks if "covariance" in given else ():
+            states.noise_roots(state, blocks.members)  # refuses one that is not positive definite
         return state._asdict()
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:

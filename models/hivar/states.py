@@ -57,12 +57,10 @@ def draw_prior(rng: Generator, design: Design, panel: Panel, prior: Prior) -> St
 
 
 def assign(design: Design, state: State, given: Mapping[str, Array]) -> None:
-    """Set parts of a state, by the names and in the shapes of their outputs."""
+    """Set parts of a state, by the names and in the shapes of their outputs. Ignore the rest."""
     parts = places(design, state)
-    for name, values in given.items():
-        if name not in parts:
-            raise ModelError(f'hivar cannot be given "{name}". Choose from {", ".join(parts)}.')
-        array, index = parts[name]
+    for name in (name for name in parts if name in given):
+        (array, index), values = parts[name], given[name]
         try:
             array[index] = values
         except ValueError:
@@ -70,13 +68,18 @@ def assign(design: Design, state: State, given: Mapping[str, Array]) -> None:
             raise ModelError(f'"{name}" needs the shape {shape}, not {np.shape(values)}.') from None
 
 
+def noise_roots(state: State, members: Array) -> Array:
+    """The Cholesky factors of some blocks' Ω."""
+    return np.asarray(np.linalg.cholesky(state.covariance[members, : members.shape[1]]))
+
+
 def simulate(rng: Generator, panel: Panel, state: State) -> Array:
     """y (P + T, n) from the state's shocks, new noise and the panel's initial lags."""
     periods = state.shocks.shape[1]
     innovations = state.impacts.T @ state.shocks
     for members in (blocks.members for blocks in panel.blocks):
-        roots = np.linalg.cholesky(state.covariance[members, : members.shape[1]])
-        innovations[members] += roots @ rng.standard_normal((*members.shape, periods))
+        noise = rng.standard_normal((*members.shape, periods))
+        innovations[members] += noise_roots(state, members) @ noise
     paths = panel.values.T[:, :, None].copy()
     paths[-periods:, :-1, 0] = innovations.T
     for blocks in panel.blocks:

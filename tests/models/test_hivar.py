@@ -111,6 +111,9 @@ def test_priors_centred_on_the_truth_and_a_shock_whose_sign_is_free():
     assert (recovery(sample(fitted), np.vstack([[0, 0], truth["shocks"]])) > 0.9).all()
     with pytest.raises(ModelError, match=r"needs the shape \(82, 2\)"):
         model.draw_prior(rng, {"impacts": np.ones((3, 2))})
+    with pytest.raises(np.linalg.LinAlgError):
+        model.draw_prior(rng, {"covariance": np.ones((82, 2))})
+    np.testing.assert_array_equal(model.draw_prior(rng, truth)["shocks"], state["shocks"])
 
 
 def test_alignment_settles_the_unnamed_shocks_and_keeps_the_fit():
