@@ -76,4 +76,7 @@ MISTAKES = {
 def test_a_wrong_move_fails(name, monkeypatch):
     move = getattr(moves, name)
     monkeypatch.setattr(moves, name, lambda *arguments: MISTAKES[name](move, *arguments))
-    assert not geweke(small_model(), statistics, replications=400, sweeps=4).passed
+    # A Jacobian that is off by two powers is subtle, and takes the whole test to show.
+    replications = 1500 if name == "rescale" else 400
+    verdict = geweke(small_model(), statistics, replications=replications, sweeps=4)
+    assert not verdict.passed
