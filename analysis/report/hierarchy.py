@@ -1,0 +1,35 @@
+"""What the sections on a Hierarchical VAR know of its run."""
+
+from macrovol.analysis.report.subject import Entry, Subject, period_name
+from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, variable_of
+
+
+class Hierarchy:
+    """A run with named shocks. Its first shock and its first aggregate are featured."""
+
+    def __init__(self, subject: Subject, entry: Entry) -> None:
+        self.subject, self.entry, self.effects = subject, entry, subject.effects(entry)
+        run, periods = subject.run(entry), subject.sample(entry)
+        self.constants = run.group("constant_data")
+        self.shocks = [str(name) for name in run.posterior["shock"].values]
+        self.aggregates = [str(name) for name in run.posterior["aggregate"].values]
+        self.y = run.group("observed_data")["y"].to_pandas().set_axis(periods)
+        if "scale" in self.constants:
+            self.y = self.y * self.constants["scale"].values + self.constants["center"].values
+        self.shock_periods = periods[len(periods) - run.posterior.sizes["time"] :]
+        self.unit = period_name(periods)
+        groups = self.constants["group"].to_series()
+        self.sector_of = groups[~groups.str.casefold().isin([AGGREGATE, INSTRUMENT])]
+        self.converged = entry.converged
+
+    def variables(self) -> dict[str, list[str]]:
+        """The sectors' series by variable, for the three commonest variables that recur."""
+        variables = self.sector_of.index.map(variable_of)
+        counts = variables.value_counts(sort=False)
+        common = counts[counts > 1].nlargest(3).index
+        found = {name: list(self.sector_of.index[variables == name]) for name in common}
+        return found or ({"all series": list(self.sector_of.index)} if len(variables) else {})
+
+
+def hierarchies(subject: Subject) -> list[Entry]:
+    return [entry for entry in subject.of_kind("hivar") if entry.has("shocks")]
