@@ -11,10 +11,12 @@ import typer
 
 from macrovol.cli.main import app
 from macrovol.flows.derived import Changes
+from macrovol.flows.montecarlo.settings import MonteCarloSettings, Values
 from macrovol.flows.settings import RefreshSettings, SamplerSettings, VarSettings
 from macrovol.models.registry import KINDS
+from macrovol.sources.blank import BlankSettings
 from macrovol.storage.store import Store
-from support.runs import plan_of, write_study
+from support.runs import experiments_of, plan_of, write_study
 from support.stores import command, fill
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -75,15 +77,33 @@ def test_the_example_study(tmp_path):
     assert list(plan.comparisons["series"]) == ["output"]
 
 
-@pytest.mark.parametrize(
-    "section", [*KINDS.values(), SamplerSettings, VarSettings, RefreshSettings]
-)
-def test_every_setting_is_documented_with_its_default(section):
-    text = (DOCS / "study-files.md").read_text("utf-8")
+def assert_documented(section, page):
+    text = (DOCS / f"{page}.md").read_text("utf-8")
     for key, field in section.model_fields.items():
         if key != "kind":
             default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
             assert f"| `{key}` | {default} |" in text
+
+
+@pytest.mark.parametrize(
+    "section", [*KINDS.values(), SamplerSettings, VarSettings, RefreshSettings]
+)
+def test_every_setting_is_documented_with_its_default(section):
+    assert_documented(section, "study-files")
+
+
+@pytest.mark.parametrize("section", [MonteCarloSettings, Values, BlankSettings])
+def test_every_setting_of_an_experiment_is_documented(section):
+    assert_documented(section, "montecarlo")
+
+
+def test_the_example_experiments(tmp_path):
+    posterior, values = blocks("montecarlo", "toml")
+    assert len(experiments_of(write_study(tmp_path, posterior)).runs) == 2
+    blank = '[data.blank]\nperiods = 40\ngroups = {goods = 4, b = 4}\n[model]\nkind = "hcsv"\n'
+    (tmp_path / "given.toml").write_text(blank + values)
+    (plan,) = experiments_of(tmp_path / "given.toml").runs.values()
+    assert len(plan.design.values) == 2
 
 
 def test_every_change_to_a_var_is_documented():
