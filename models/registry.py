@@ -5,10 +5,12 @@ from macrovol.models.bvar_sv.settings import BvarSvSettings
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import ModelSettings
+from macrovol.models.svmvar.settings import SvmvarSettings
 
 KINDS: dict[str, type[ModelSettings]] = {
     "hcsv": HcsvSettings,
     "bvar": BvarSettings,
     "bvar-sv": BvarSvSettings,
     "gfsv": GfsvSettings,
+    "svmvar": SvmvarSettings,
 }

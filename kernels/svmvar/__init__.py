@@ -1,0 +1,1 @@
+"""The steps of the volatility-in-mean VAR with classification search."""

@@ -1,0 +1,117 @@
+"""Change a time-invariant class by an annealed move (Neal, 1996; Nilmeier et al., 2011).
+
+A series' η, its process, its coefficients and h itself all adapt to its present class, so a direct
+change is never accepted. Instead its weight m slides from one class to the other in small steps,
+and after each step all of those are drawn again. The sum of the steps' changes in the log posterior
+then decides on the whole journey. That is exact for any number of steps, because the way back
+mirrors the way out and the draws between two steps are reversible.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.banded import factorize, solve_lower, solve_upper
+from macrovol.kernels.elementary import exp
+from macrovol.kernels.in_mean import draw_factors
+from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.svmvar.equations import draw_equation
+from macrovol.kernels.svmvar.idiosyncratic import draw_idiosyncratic, path_band
+from macrovol.kernels.svmvar.structures import (
+    Data,
+    Prior,
+    SeriesPrior,
+    State,
+    common_part,
+    lagged_uncertainty,
+)
+from macrovol.kernels.svmvar.uncertainty import equations_of, prior_of_path
+
+INFORMATION = 0.5  # that one normal residual has about its log variance
+BLOCK = np.array([20])
+EQUATION_SHARE = 0.25  # of the steps draw the coefficients, and the rest h
+
+
+@kernel
+def _log_density(
+    prior: SeriesPrior, i: int, residuals: Vector, common: Vector, path: Vector, process: Vector
+) -> float:
+    """The terms of the log posterior that a slide changes."""
+    drift, rho, variance = process[0], process[1], process[2]
+    total = path[0] ** 2 / prior.initial_variance
+    total += ((drift - prior.drift_mean[i]) / prior.drift_sd) ** 2
+    for t in range(residuals.size):
+        level, shock = common[t] + path[t + 1], path[t + 1] - drift - rho * path[t]
+        total += level + residuals[t] * residuals[t] * exp(-level) + shock * shock / variance
+    return -0.5 * total
+
+
+@kernel
+def slide(
+    prior: SeriesPrior,
+    i: int,
+    residuals: Vector,
+    common: Vector,
+    change: Vector,
+    path: Vector,
+    process: Vector,
+) -> float:
+    """Add `change` to `common`, and return the rise in the log posterior.
+
+    η and μ give way by about as much as their conditional means do: they take all of the change's
+    mean, and a smoothed copy of the rest. That is a translation, which the opposite change undoes.
+    """
+    before = _log_density(prior, i, residuals, common, path, process)
+    mean, smooth, precisions = change.mean(), np.zeros(path.size), np.empty(change.size)
+    for t in range(change.size):
+        common[t] += change[t]
+        smooth[t + 1], precisions[t] = INFORMATION * (change[t] - mean), INFORMATION
+    band = path_band(prior, process[1], process[2], precisions)
+    factorize(band)
+    solve_lower(band, smooth)
+    solve_upper(band, smooth)
+    for t in range(path.size):
+        path[t] -= mean + smooth[t]
+    process[0] -= (1.0 - process[1]) * mean
+    return _log_density(prior, i, residuals, common, path, process) - before
+
+
+def cross(
+    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, i: int, steps: int
+) -> float:
+    """Carry series i to the other class, in place. Returns the log of the acceptance ratio."""
+    macro, path, process = state.macro[i], state.idiosyncratic[i], state.processes[i]
+    band, linear = prior_of_path(data, prior, state)
+    equations, h = equations_of(state, targets), state.log_uncertainty[-macro.size :]
+    weights = np.linspace(macro[0], 1.0 - macro[0], steps + 1)
+    lagged, common = lagged_uncertainty(state), common_part(state, macro)
+    residuals, log_ratio = targets[i] - state.effects[i].ravel() @ lagged, 0.0
+
+    for step, weight in enumerate(weights[1:], 1):
+        change = (weight - macro[0]) * (h[:, 0] - h[:, 1])
+        log_ratio += slide(prior.series, i, residuals, common, change, path, process)
+        macro[:] = weight
+        if step == steps:
+            break
+        draw_idiosyncratic(rng, prior.series, i, residuals, common, path, process, False)
+        if rng.random() < EQUATION_SHARE:
+            draw_equation(rng, data, prior, state, targets, i, lagged, np.exp(-common - path[1:]))
+        else:
+            equations.precisions[i] = np.exp(-path[1:])
+            equations.loadings[i, 0], equations.loadings[i, 1] = weight, 1.0 - weight
+            draw_factors(rng, band, linear, equations, state.log_uncertainty, BLOCK, False)
+            lagged, common = lagged_uncertainty(state), common_part(state, macro)
+        residuals = targets[i] - state.effects[i].ravel() @ lagged
+        draw_idiosyncratic(rng, prior.series, i, residuals, common, path, process, False)
+    return log_ratio
+
+
+def switch_class(
+    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, i: int, steps: int
+) -> bool:
+    """Propose the other class for series i, and say whether it was taken."""
+    other, moved = State._make(np.copy(each) for each in state), targets.copy()
+    log_ratio = cross(rng, data, prior, other, moved, i, steps)
+    if accepted := bool(-rng.standard_exponential() < log_ratio):
+        for old, new in zip((*state, targets), (*other, moved), strict=True):
+            np.copyto(old, new)
+    return accepted

@@ -1,0 +1,112 @@
+"""A series' own log variance η, jointly with its process (μ, ρ, σ²).
+
+Given the components of a normal mixture the model is linear and Gaussian. There (ρ, σ²) take
+Metropolis steps with μ and the whole path integrated out, which frees them from the path, and then
+μ and the path are drawn. One more Metropolis step undoes the mixture's approximation.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.banded import draw_banded
+from macrovol.kernels.elementary import log
+from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.mixture import cumulative_densities, draw_components, log_correction
+from macrovol.kernels.svmvar.structures import PERSISTENCE, VARIANCE_SHAPE, SeriesPrior
+
+TRIES = 4
+
+
+@kernel
+def integrate(
+    prior: SeriesPrior, i: int, observed: Vector, noise: Vector, rho: float, variance: float
+) -> tuple[float, float, float]:
+    """A Kalman filter for `observed` ~ N(η, `noise`), with μ as a regression coefficient.
+
+    Returns the log posterior of (arccos ρ, ln σ²) up to a constant, and μ's mean and precision.
+    """
+    level, slope, spread = 0.0, 0.0, prior.initial_variance
+    precision = 1.0 / prior.drift_sd**2
+    pull, total, product = prior.drift_mean[i] * precision, 0.0, 1.0
+    for t in range(observed.size):
+        level, slope, spread = rho * level, rho * slope + 1.0, rho * rho * spread + variance
+        inverse, error = 1.0 / (spread + noise[t]), observed[t] - level
+        total += error * error * inverse
+        pull += error * slope * inverse
+        precision += slope * slope * inverse
+        product *= inverse
+        if not 1e-100 < product < 1e100:  # one logarithm serves many periods
+            total, product = total - np.log(product), 1.0
+        gain = spread * inverse
+        level, slope, spread = level + gain * error, slope - gain * slope, gain * noise[t]
+    total += np.log(precision / product) - pull * pull / precision
+    total += ((rho - PERSISTENCE) / prior.persistence_sd) ** 2 - np.log(1.0 - rho * rho)
+    target = -0.5 * total - VARIANCE_SHAPE * np.log(variance) - prior.variance_scale / variance
+    return target, pull / precision, precision
+
+
+@kernel
+def path_band(prior: SeriesPrior, rho: float, variance: float, precisions: Vector) -> Matrix:
+    """The precision of η₀ … η_T, given observations of η₁ … η_T with these precisions."""
+    band, inverse = np.zeros((precisions.size + 1, 2)), 1.0 / variance
+    band[0, 0] = 1.0 / prior.initial_variance
+    for t in range(precisions.size):
+        band[t, 0] += rho * rho * inverse
+        band[t + 1, 0], band[t + 1, 1] = inverse + precisions[t], -rho * inverse
+    return band
+
+
+@kernel
+def draw_idiosyncratic(
+    rng: Generator,
+    prior: SeriesPrior,
+    i: int,
+    residuals: Vector,
+    common: Vector,
+    path: Vector,
+    process: Vector,
+    settle: bool,
+) -> bool:
+    """Update the `path` and `process` of series i, and say if they moved. The step is reversible.
+
+    `common` is h's part of the log variance. `settle` skips the correction, as in `draw_factors`.
+    """
+    periods = residuals.size
+    z, errors = np.empty(periods), np.empty(periods)
+    observed, precisions, noise = np.empty(periods), np.empty(periods), np.empty(periods)
+    for t in range(periods):
+        z[t] = log(residuals[t] * residuals[t] + 1e-300) - common[t]
+        errors[t] = z[t] - path[t + 1]
+    sums = cumulative_densities(errors)
+    before = log_correction(errors, sums)
+    draw_components(rng, sums, observed, precisions)
+    for t in range(periods):
+        observed[t], noise[t] = z[t] - observed[t], 1.0 / precisions[t]
+
+    rho, variance = process[1], process[2]
+    here = integrate(prior, i, observed, noise, rho, variance)
+    for _ in range(TRIES):
+        # arccos ρ has an s.d. near 1 / √T if the path is well measured, and far more if not.
+        step = np.exp(2.0 * rng.random()) / np.sqrt(periods)
+        angle = np.arccos(rho) + step * rng.standard_normal()
+        other = variance * np.exp(0.25 * rng.standard_normal())
+        if 0.0 < angle < np.pi:
+            there = integrate(prior, i, observed, noise, np.cos(angle), other)
+            if np.log(rng.random()) < there[0] - here[0]:
+                here, rho, variance = there, np.cos(angle), other
+    drift = here[1] + rng.standard_normal() / np.sqrt(here[2])
+
+    linear, pull = np.zeros(periods + 1), drift / variance
+    for t in range(periods):
+        linear[t] -= rho * pull
+        linear[t + 1] = pull + precisions[t] * observed[t]
+    drawn = draw_banded(rng, path_band(prior, rho, variance, precisions), linear)
+    for t in range(periods):
+        errors[t] = z[t] - drawn[t + 1]
+    after = log_correction(errors, cumulative_densities(errors))
+    if not (np.log(rng.random()) < after - before or settle):
+        return False
+    process[0], process[1], process[2] = drift, rho, variance
+    for t in range(periods + 1):
+        path[t] = drawn[t]
+    return True

@@ -1,0 +1,1 @@
+"""Macro and financial uncertainty in a VAR (Davidson, Hou and Koop, 2021)."""

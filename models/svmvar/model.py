@@ -1,0 +1,80 @@
+"""The svmvar kernels behind the model protocol."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from macrovol.kernels.checks import NotFinite
+from macrovol.kernels.svmvar import structures
+from macrovol.kernels.svmvar.sweep import Search, sweep
+from macrovol.models.protocol import NOTHING, Array, Assessment, Model, NumericalError, State
+from macrovol.models.svmvar import states
+from macrovol.models.svmvar.assessment import bayes_factors, class_problems
+from macrovol.models.svmvar.design import make_data, make_design, make_prior
+from macrovol.models.svmvar.outputs import declare_coords, declare_outputs, values_in
+from macrovol.models.svmvar.settings import SvmvarSettings
+
+BRIDGE_CHANCE = 0.1  # for each series in each sweep
+
+
+class Svmvar(Model):
+    def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
+        self.design = design = make_design(settings, data)
+        self.prior = make_prior(design)
+        self.data = make_data(design.y, settings.lags)
+        self.search = Search(design.markov, settings.bridge_steps, BRIDGE_CHANCE)
+        self.coords, self.outputs = declare_coords(design, data), declare_outputs(design)
+        bridged = 0 if design.markov else design.searched.size
+        steps = {
+            "coefficients": True,
+            "idiosyncratic": True,
+            "level": design.markov,
+            "uncertainty": True,
+            "classes": bridged,
+        }
+        self.metropolis_steps = [name for name, used in steps.items() if used]
+        count, regressors = len(design.series), len(self.data.regressors)
+        scan = count * (300 + 0.017 * regressors**2) + 1500
+        bridges = bridged * BRIDGE_CHANCE * settings.bridge_steps * (700 + 25 * count)
+        self.sweep_seconds = 1e-9 * design.periods * (scan + bridges) + 5e-4
+
+    def start(self, rng: Generator) -> State:
+        return states.start(rng, self.design, self.prior)._asdict()
+
+    def carry_over(self, fresh: State, earlier: State) -> State:
+        """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
+        return super().carry_over(fresh, earlier) | {"settled": fresh["settled"]}
+
+    def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
+        arrays = structures.State(**state)
+        try:
+            return np.array(sweep(rng, self.data, self.prior, self.search, arrays, warmup))
+        except NotFinite as error:
+            step, dimension, index = error.args
+            raise NumericalError(
+                f'the step "{step}" broke down at {dimension} "{self.coords[dimension][index]}"'
+            ) from None
+
+    def record(self, state: State) -> Mapping[str, Array]:
+        values = values_in(self.design, structures.State(**state))
+        return {name: values[name] for name in self.outputs}
+
+    def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
+        return states.draw_prior(rng, self.design, self.prior, given)._asdict()
+
+    def simulate(self, rng: Generator, state: State) -> Array:
+        return states.simulate(rng, self.design, structures.State(**state))
+
+    def observe(self, y: Array) -> Self:
+        other = copy.copy(self)
+        other.design = replace(self.design, y=np.array(y, dtype=float, order="C"))
+        other.data = make_data(y, self.design.settings.lags)
+        return other
+
+    def assess(self, run: xr.DataTree) -> Assessment:
+        return Assessment(bayes_factors(run, self.prior.reference), class_problems(run))

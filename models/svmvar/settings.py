@@ -1,0 +1,72 @@
+"""The settings of `kind = "svmvar"`."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Self
+
+import xarray as xr
+from pydantic import Field
+
+from macrovol.models.effects import Effects, SettingsWithEffects
+from macrovol.models.protocol import Array, Model
+
+
+def _positive(default: float, description: str) -> Any:
+    return Field(default, ge=1e-6, le=1e6, description=description)
+
+
+class SvmvarSettings(SettingsWithEffects):
+    sampler_version = 1
+    standardize = True
+    missing = "trim"
+    effect_settings = ("horizon", "growth_rates")
+
+    kind: Literal["svmvar"] = "svmvar"
+    classification: Literal["fixed", "time-invariant", "time-varying"] = Field(
+        "time-invariant",
+        description="Whether each unclassified series stays in its group, has one unknown class, "
+        "or switches between the two classes.",
+    )
+    unclassified: tuple[str, ...] = Field((), description="The series whose class is in doubt.")
+    lags: int = Field(6, ge=1, le=60, description="Lags of the series.")
+    uncertainty_lags: int = Field(2, ge=0, le=12, description="Lags of uncertainty in the means.")
+    bridge_steps: int = Field(
+        100, ge=1, le=10**5, description="The steps of a move between time-invariant classes."
+    )
+
+    tightness: float = _positive(0.1, "√π₁, the prior s.d. of a series' own first lag.")
+    cross_tightness: float = _positive(0.5, "√π₂, which multiplies it for other series' lags.")
+    effect_variance: float = _positive(0.1, "π₃, the prior variance of uncertainty's effects.")
+    intercept_variance: float = _positive(100.0, "The prior variance of the intercepts.")
+    impact_variance: float = _positive(10.0, "The prior variance of the entries of B₀.")
+    feedback_sd: float = _positive(0.4, "The prior s.d. of δ, the series' effects on uncertainty.")
+    persistence_sd: float = _positive(0.2, "The prior s.d. of φ and ρ.")
+    drift_variance: float = _positive(10.0, "The prior variance of μ.")
+    initial_variance: float = _positive(5.0, "The prior variance of the initial log variances.")
+    uncertainty_variance: float = _positive(0.01, "The prior mean of ω².")
+    idiosyncratic_variance: float = _positive(0.03, "The prior mean of σ².")
+
+    horizon: int = Field(48, ge=1, le=1000, description="The last period of the responses.")
+    growth_rates: Literal["all"] | tuple[str, ...] = Field(
+        (), description="Series that came as growth rates, to cumulate in the level responses."
+    )
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        series = [str(name) for name in data["series"].values]
+        unknown = [name for name in self.unclassified if name not in series]  # `build` refuses them
+        named = [name for name in series if name in self.unclassified]
+        changes: dict[str, Any] = {"unclassified": (*named, *unknown)}
+        if not self.unclassified:
+            changes.update(classification="fixed")
+        if self.classification != "time-invariant" or not self.unclassified:
+            changes.update(bridge_steps=SvmvarSettings().bridge_steps)
+        return self.model_copy(update=changes)
+
+    def build(self, data: xr.Dataset) -> Model:
+        from macrovol.models.svmvar.model import Svmvar
+
+        return Svmvar(self, data)
+
+    def build_effects(self, data: xr.Dataset) -> Effects:
+        from macrovol.models.svmvar.effects import SvmvarEffects
+
+        return SvmvarEffects(self, data)
