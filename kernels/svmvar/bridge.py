@@ -27,8 +27,8 @@ from macrovol.kernels.svmvar.structures import (
 from macrovol.kernels.svmvar.uncertainty import equations_of, prior_of_path
 
 INFORMATION = 0.5  # that one normal residual has about its log variance
-BLOCK = np.array([20])
-EQUATION_SHARE = 0.25  # of the steps draw the coefficients, and the rest h
+BLOCK = np.array([12])
+EQUATION_SHARE = 0.4  # of the steps draw the coefficients, and the rest h
 
 
 @kernel

@@ -110,3 +110,21 @@ def draw_idiosyncratic(
     for t in range(periods + 1):
         path[t] = drawn[t]
     return True
+
+
+@kernel
+def draw_every_idiosyncratic(
+    rng: Generator,
+    prior: SeriesPrior,
+    residuals: Matrix,
+    common: Matrix,
+    paths: Matrix,
+    processes: Matrix,
+    settle: bool,
+) -> float:
+    """The same for a row of each matrix in turn. Returns the share that moved."""
+    moved = 0
+    for i in range(len(paths)):
+        path, process = paths[i], processes[i]
+        moved += draw_idiosyncratic(rng, prior, i, residuals[i], common[i], path, process, settle)
+    return moved / len(paths)

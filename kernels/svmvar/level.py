@@ -1,103 +1,74 @@
 """Shift the levels of h against η, μ and the intercepts (Liu and Sabatti, 2000).
 
 Adding cₖ to a component, and taking it from its series' η, changes no variance, and the intercepts
-absorb what it adds to the means. So only the priors speak about c, and they make it normal.
+absorb what it adds to the means. What pins c is then h's lack of an intercept, and only as far as
+φ₁ + φ₂ is below 1. So φ is integrated out, and must be drawn next.
 """
 
-import numpy as np
-from numpy.random import Generator
+from typing import NamedTuple
 
-from macrovol.kernels.blas import draw_dense
-from macrovol.kernels.jit import Matrix, Vector
-from macrovol.kernels.svmvar.markov import filter_classes, scaled_squares
-from macrovol.kernels.svmvar.structures import OWN_LAGS, Data, Prior, State
+import numpy as np
+
+from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.svmvar.structures import PERSISTENCE, Data, Prior, State
 from macrovol.kernels.svmvar.uncertainty import drift_of
 
-TRIES = 6
+
+class LevelPrior(NamedTuple):
+    """What the priors say about c. `precision` and `linear` are its normal terms, and `grams`
+    (2, 4, 4) are those of each component's hₜ − δ′yₜ₋₁, hₜ₋₁, hₜ₋₂ and 1, over ω²."""
+
+    precision: Matrix
+    linear: Vector
+    grams: Matrix
+    persistence_sd: float
 
 
-def _law(data: Data, prior: Prior, state: State, shares: Matrix) -> tuple[Matrix, Vector]:
-    """The precision and linear term of c, if each η falls by its row of `shares` (n, 2) times c."""
+def level_prior(data: Data, prior: Prior, state: State, shares: Matrix) -> LevelPrior:
+    """If each series' η falls by its row of `shares` (n, 2) times c."""
     (count, periods), series, path = state.macro.shape, prior.series, state.log_uncertainty
-    initial, constant = path[:-periods], -count - 1
-    shocks = path[-periods:] - drift_of(data, state)
-    for lag in range(1, OWN_LAGS + 1):
-        shocks -= path[-periods - lag : -lag] * state.persistence[:, lag - 1]
-    reversion = 1.0 - state.persistence.sum(axis=1)
-    own = periods * reversion**2 / state.variance + len(initial) / series.initial_variance
-    linear = -shocks.sum(axis=0) * reversion / state.variance
-    linear -= initial.sum(axis=0) / series.initial_variance
+    own = [path[-periods:] - drift_of(data, state), path[-periods - 1 : -1], path[-periods - 2 : -2]]
+    rows = np.stack([*(each.T for each in own), np.ones((2, periods))], axis=1)
+    grams = rows @ rows.transpose(0, 2, 1) / state.variance[:, None, None]
 
-    # η₀, μ and the intercepts, in prior s.d.s from their prior means, each fall by slopes · c.
+    # Each of these is normal around 0 with its s.d., and falls by its slopes times c.
     drift, rho, _ = state.processes.T
-    initial_sd, intercept_sd = np.sqrt(series.initial_variance), prior.coefficient_sd[:, constant]
-    values = np.concatenate(
-        [
-            state.idiosyncratic[:, 0] / initial_sd,
-            (drift - series.drift_mean) / series.drift_sd,
-            state.coefficients[:, constant] / intercept_sd,
-        ]
-    )
-    slopes = np.concatenate(
-        [
-            shares / initial_sd,
-            shares * (1.0 - rho)[:, None] / series.drift_sd,
-            state.effects.sum(axis=1) / intercept_sd[:, None],
-        ]
-    )
-    return np.diag(own) + slopes.T @ slopes, linear + values @ slopes
+    initial, initial_sd = path[:-periods], np.sqrt(series.initial_variance)
+    intercepts, intercept_sd = state.coefficients[:, -count - 1], prior.coefficient_sd[0, -count - 1]
+    terms = [
+        (initial.ravel(), -np.tile(np.eye(2), (len(initial), 1)), initial_sd),
+        (state.idiosyncratic[:, 0], shares, initial_sd),
+        (drift - series.drift_mean, (1.0 - rho)[:, None] * shares, series.drift_sd),
+        (intercepts, state.effects.sum(axis=1), intercept_sd),
+    ]
+    values = np.concatenate([value / sd for value, _, sd in terms])
+    slopes = np.concatenate([slope / sd for _, slope, sd in terms])
+    return LevelPrior(slopes.T @ slopes, values @ slopes, grams, series.persistence_sd)
 
 
-def _shift(state: State, targets: Matrix, shares: Matrix, shift: Vector) -> None:
+@kernel
+def log_level_prior(prior: LevelPrior, shift: Vector) -> float:
+    """Of the shifted state, up to a constant, with φ integrated out."""
+    total, tight, moved = 0.0, 1.0 / prior.persistence_sd**2, np.empty((3, 3))
+    for k in range(2):
+        gram, c = prior.grams[k], shift[k]
+        pull = prior.precision[k, 0] * shift[0] + prior.precision[k, 1] * shift[1]
+        total += c * (prior.linear[k] - 0.5 * pull)
+        for a in range(3):
+            for b in range(3):
+                moved[a, b] = gram[a, b] + c * (gram[a, 3] + gram[b, 3] + c * gram[3, 3])
+        first, second, cross = moved[1, 1] + tight, moved[2, 2] + tight, moved[1, 2]
+        one, two = moved[0, 1] + PERSISTENCE * tight, moved[0, 2]
+        determinant = first * second - cross * cross
+        explained = (second * one * one - 2.0 * cross * one * two + first * two * two) / determinant
+        total += 0.5 * (explained - moved[0, 0] - np.log(determinant))
+    return total
+
+
+def shift_level(state: State, targets: Matrix, shares: Matrix, shift: Vector) -> None:
     falls, absorbed = shares @ shift, state.effects.sum(axis=1) @ shift
     state.log_uncertainty[:] += shift
     state.idiosyncratic[:] -= falls[:, None]
     state.processes[:, 0] -= (1.0 - state.processes[:, 1]) * falls
     state.coefficients[:, -len(targets) - 1] -= absorbed
     targets += absorbed[:, None]
-
-
-def _shares(macro: Vector) -> Matrix:
-    return np.column_stack([macro, 1.0 - macro])
-
-
-def draw_level(rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix) -> None:
-    """The exact draw, for classes that do not change over time."""
-    shares = _shares(state.macro[:, 0])
-    precision, shift = _law(data, prior, state, shares)
-    draw_dense(rng, precision, shift)
-    _shift(state, targets, shares, shift)
-
-
-def draw_level_over_classes(
-    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, residuals: Matrix
-) -> float:
-    """With Markov classes summed out, so they must be drawn next. Returns the share accepted.
-
-    A series that switches cannot absorb two shifts, so its η takes their mean under the chain's
-    stationary law, and its likelihood decides on proposals that keep the normal law of c.
-    """
-    macro, leaving = state.macro[:, 0].copy(), 1.0 - state.staying
-    macro[prior.unclassified] = leaving[:, 1] / leaving.sum(axis=1)
-    shares, path = _shares(macro), state.log_uncertainty[-targets.shape[1] :]
-    precision, linear = _law(data, prior, state, shares)
-    covariance = np.linalg.inv(precision)
-    mean, root = covariance @ linear, np.linalg.cholesky(covariance)
-    squares = scaled_squares(prior, state, residuals)
-
-    def log_likelihood(shift: Vector) -> float:
-        falls = shares[prior.unclassified] @ shift
-        return sum(
-            filter_classes(row, path, shift[0] - fall, shift[1] - fall, staying)[0]
-            for row, fall, staying in zip(squares, falls, state.staying, strict=True)
-        )
-
-    shift, accepted = np.zeros(2), 0
-    here = log_likelihood(shift)
-    for angle in 0.5 * np.pi * rng.random(TRIES) ** 2:
-        other = mean + np.cos(angle) * (shift - mean) + np.sin(angle) * root @ rng.normal(size=2)
-        there = log_likelihood(other)
-        if -rng.standard_exponential() < there - here:
-            shift, here, accepted = other, there, accepted + 1
-    _shift(state, targets, shares, shift)
-    return accepted / TRIES

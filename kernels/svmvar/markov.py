@@ -1,75 +1,69 @@
-"""Classes that follow two-state Markov chains, which start at even odds (Chib, 1996)."""
+"""Classes that follow a two-state Markov chain, which starts at even odds (Chib, 1996).
+
+`squares` are those of a series' residuals over exp η, `paths` (2, T) is h, and `staying` holds
+the chance that each class lasts another period.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.svmvar.structures import MOVES, STAYS, Prior, State
+from macrovol.kernels.svmvar.structures import MOVES, STAYS
 
 
 @kernel
 def filter_classes(
-    squares: Vector, path: Matrix, macro_shift: float, financial_shift: float, staying: Vector
-) -> tuple[float, Vector]:
-    """The log likelihood with the classes summed out, and the filtered chances of macro.
+    squares: Vector, paths: Matrix, macro_shift: float, financial_shift: float, staying: Vector
+) -> tuple[float, Matrix]:
+    """The log likelihood at the shifted h with the classes summed out, and each period's filtered
+    probabilities (2, T), up to a factor."""
+    weights, larger = np.empty((2, squares.size)), np.empty(squares.size)
+    in_macro, in_financial, first, second = weights[0], weights[1], paths[0], paths[1]
+    for t in range(squares.size):
+        macro, financial = first[t] + macro_shift, second[t] + financial_shift
+        in_macro[t] = -0.5 * (macro + squares[t] * exp(-macro))
+        in_financial[t] = -0.5 * (financial + squares[t] * exp(-financial))
+    for t in range(squares.size):
+        lead = in_macro[t] - in_financial[t]
+        larger[t] = in_macro[t] if lead > 0.0 else in_financial[t]
+        smaller = exp(-abs(lead))
+        in_macro[t] = 1.0 if lead > 0.0 else smaller
+        in_financial[t] = smaller if lead > 0.0 else 1.0
 
-    `squares` are those of the residuals over exp η, and `path` (T, 2) is h, before the shifts.
-    """
-    chances, larger, odds = np.empty(squares.size), np.empty(squares.size), np.empty(squares.size)
+    total, ahead, other, stay, remain = 0.0, 0.5, 0.5, staying[0], staying[1]
     for t in range(squares.size):
-        macro, financial = path[t, 0] + macro_shift, path[t, 1] + financial_shift
-        macro = -0.5 * (macro + squares[t] * exp(-macro))
-        financial = -0.5 * (financial + squares[t] * exp(-financial))
-        larger[t] = macro if macro > financial else financial
-        chances[t], odds[t] = exp(macro - larger[t]), exp(financial - larger[t])
-    total, product, expected = 0.0, 1.0, 0.5
-    for t in range(squares.size):
-        density = expected * chances[t] + (1.0 - expected) * odds[t]
-        chances[t] *= expected / density
-        expected = chances[t] * staying[0] + (1.0 - chances[t]) * (1.0 - staying[1])
-        total, product = total + larger[t], product * density
-        if product < 1e-100:  # one logarithm serves many periods
-            total, product = total + np.log(product), 1.0
-    return total + np.log(product), chances
+        one, two = ahead * in_macro[t], other * in_financial[t]
+        in_macro[t], in_financial[t] = one, two
+        ahead, other = one * stay + two * (1.0 - remain), one * (1.0 - stay) + two * remain
+        total += larger[t]
+        mass = one + two
+        if mass < 1e-100:  # one logarithm serves many periods
+            total += np.log(mass)
+            ahead /= mass
+            other /= mass
+    return total + np.log(ahead + other), weights
 
 
 @kernel
-def _sample_backward(rng: Generator, chances: Vector, staying: Vector, macro: Vector) -> Matrix:
-    """Draw the classes, and count the transitions from each class (row) to each."""
+def draw_classes(rng: Generator, filtered: Matrix, staying: Vector, macro: Vector) -> None:
+    """Draw the classes backwards, and then their transition probabilities, in place."""
     counts, last = np.zeros((2, 2)), macro.size - 1
-    macro[last] = rng.random() < chances[last]
+    macro[last] = rng.random() * (filtered[0, last] + filtered[1, last]) < filtered[0, last]
     for t in range(last - 1, -1, -1):
         after = int(macro[t + 1] == 0.0)
-        from_macro = chances[t] * (1.0 - staying[0] if after else staying[0])
-        from_financial = (1.0 - chances[t]) * (staying[1] if after else 1.0 - staying[1])
+        from_macro = filtered[0, t] * (1.0 - staying[0] if after else staying[0])
+        from_financial = filtered[1, t] * (staying[1] if after else 1.0 - staying[1])
         macro[t] = rng.random() * (from_macro + from_financial) < from_macro
         counts[int(macro[t] == 0.0), after] += 1.0
-    return counts
+    for k in range(2):
+        stays = rng.standard_gamma(STAYS + counts[k, k])
+        staying[k] = stays / (stays + rng.standard_gamma(MOVES + counts[k, 1 - k]))
 
 
-def scaled_squares(prior: Prior, state: State, residuals: Matrix) -> Matrix:
-    """(unclassified, T): the squared residuals over exp η."""
-    chosen = prior.unclassified
-    return residuals[chosen] ** 2 * np.exp(-state.idiosyncratic[chosen, 1:])
-
-
-def draw_classes(rng: Generator, prior: Prior, state: State, residuals: Matrix) -> float:
-    """Draw each series' classes and then their transition probabilities.
-
-    Returns the log of the conditional probability that every series is always in its reference
-    class, over the prior probability.
-    """
-    periods = residuals.shape[1]
-    path, log_ratio = state.log_uncertainty[-periods:], 0.0
-    steps = np.arange(periods - 1)
+def log_ratio_of_class(squares: Vector, paths: Matrix, staying: Vector, k: int) -> float:
+    """ln of the probability of class k in every period, over its marginal prior probability."""
+    steps = np.arange(squares.size - 1)
     log_prior = np.log((STAYS + steps) / (STAYS + MOVES + steps)).sum()
-    for j, squares in enumerate(scaled_squares(prior, state, residuals)):
-        staying, k = state.staying[j], int(prior.reference[j] == 0.0)
-        summed, chances = filter_classes(squares, path, 0.0, 0.0, staying)
-        always = -0.5 * (path[:, k] + squares * np.exp(-path[:, k])).sum()
-        log_ratio += always + (periods - 1) * np.log(staying[k]) - summed - log_prior
-        counts = _sample_backward(rng, chances, staying, state.macro[prior.unclassified[j]])
-        for k in range(2):
-            staying[k] = rng.beta(STAYS + counts[k, k], MOVES + counts[k, 1 - k])
-    return log_ratio
+    fit = -0.5 * (paths[k] + squares * np.exp(-paths[k])).sum() + steps.size * np.log(staying[k])
+    return float(fit - filter_classes(squares, paths, 0.0, 0.0, staying)[0] - log_prior)

@@ -13,9 +13,7 @@ from macrovol.kernels.checks import require_finite
 from macrovol.kernels.jit import Matrix
 from macrovol.kernels.svmvar.bridge import switch_class
 from macrovol.kernels.svmvar.equations import draw_equation
-from macrovol.kernels.svmvar.idiosyncratic import draw_idiosyncratic
-from macrovol.kernels.svmvar.level import draw_level, draw_level_over_classes
-from macrovol.kernels.svmvar.markov import draw_classes
+from macrovol.kernels.svmvar.idiosyncratic import draw_every_idiosyncratic
 from macrovol.kernels.svmvar.structures import (
     Data,
     Prior,
@@ -25,6 +23,7 @@ from macrovol.kernels.svmvar.structures import (
     residuals_of,
     targets_of,
 )
+from macrovol.kernels.svmvar.switching import draw_levels_and_classes
 from macrovol.kernels.svmvar.uncertainty import draw_uncertainty, draw_uncertainty_process
 
 SETTLING = 20  # the first warm-up sweeps, which accept every proposal for a path
@@ -49,15 +48,6 @@ def draw_equations(rng: Generator, data: Data, prior: Prior, state: State, targe
     return float(accepted.mean())
 
 
-def draw_idiosyncratic_paths(
-    rng: Generator, prior: Prior, state: State, residuals: Matrix, settle: bool
-) -> float:
-    common = common_part(state, state.macro)
-    rows = zip(residuals, common, state.idiosyncratic, state.processes, strict=True)
-    moved = [draw_idiosyncratic(rng, prior.series, i, *row, settle) for i, row in enumerate(rows)]
-    return sum(moved) / len(moved)
-
-
 def sweep(
     rng: Generator, data: Data, prior: Prior, search: Search, state: State, warmup: bool
 ) -> list[float]:
@@ -65,18 +55,16 @@ def sweep(
     settle = bool(warmup and state.settled[0] < SETTLING)
     state.settled[0] += warmup
     targets = targets_of(data, state)
+    switching = prior.unclassified if search.markov else prior.unclassified[:0]
 
     rates = [draw_equations(rng, data, prior, state, targets)]
     residuals = residuals_of(state, targets)
-    rates.append(draw_idiosyncratic_paths(rng, prior, state, residuals, settle))
-    if search.markov:
-        rates.append(draw_level_over_classes(rng, data, prior, state, targets, residuals))
-        state.log_ratios[1] = draw_classes(rng, prior, state, residuals)
-    else:
-        draw_level(rng, data, prior, state, targets)
+    common, own = common_part(state, state.macro), (state.idiosyncratic, state.processes)
+    rates.append(draw_every_idiosyncratic(rng, prior.series, residuals, common, *own, settle))
+    draw_levels_and_classes(rng, data, prior, state, targets, residuals, switching, settle)
+    draw_uncertainty_process(rng, data, prior, state)
     rates.append(draw_uncertainty(rng, data, prior, state, targets, settle))
     require_finite(state.log_uncertainty, "uncertainty", "component")
-    draw_uncertainty_process(rng, data, prior, state)
 
     if not search.markov and prior.unclassified.size:
         chosen = prior.unclassified[rng.random(prior.unclassified.size) < search.bridge_chance]

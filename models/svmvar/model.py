@@ -12,7 +12,7 @@ from numpy.random import Generator
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.svmvar import structures
 from macrovol.kernels.svmvar.sweep import Search, sweep
-from macrovol.models.protocol import NOTHING, Array, Assessment, Model, NumericalError, State
+from macrovol.models.protocol import NOTHING, Array, Assessment, Model, State, broken_step
 from macrovol.models.svmvar import states
 from macrovol.models.svmvar.assessment import bayes_factors, class_problems
 from macrovol.models.svmvar.design import make_data, make_design, make_prior
@@ -30,14 +30,8 @@ class Svmvar(Model):
         self.search = Search(design.markov, settings.bridge_steps, BRIDGE_CHANCE)
         self.coords, self.outputs = declare_coords(design, data), declare_outputs(design)
         bridged = 0 if design.markov else design.searched.size
-        steps = {
-            "coefficients": True,
-            "idiosyncratic": True,
-            "level": design.markov,
-            "uncertainty": True,
-            "classes": bridged,
-        }
-        self.metropolis_steps = [name for name, used in steps.items() if used]
+        steps = ["coefficients", "idiosyncratic", "uncertainty"]
+        self.metropolis_steps = [*steps, "classes"] if bridged else steps
         count, regressors = len(design.series), len(self.data.regressors)
         scan = count * (300 + 0.017 * regressors**2) + 1500
         bridges = bridged * BRIDGE_CHANCE * settings.bridge_steps * (700 + 25 * count)
@@ -55,10 +49,7 @@ class Svmvar(Model):
         try:
             return np.array(sweep(rng, self.data, self.prior, self.search, arrays, warmup))
         except NotFinite as error:
-            step, dimension, index = error.args
-            raise NumericalError(
-                f'the step "{step}" broke down at {dimension} "{self.coords[dimension][index]}"'
-            ) from None
+            raise broken_step(error, self.coords) from None
 
     def record(self, state: State) -> Mapping[str, Array]:
         values = values_in(self.design, structures.State(**state))

@@ -1,0 +1,108 @@
+"""Responses and decompositions, for each stored draw of an svmvar run."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from macrovol.kernels.propagation import System, propagate
+from macrovol.models import factor_system
+from macrovol.models.effects import Effects
+from macrovol.models.protocol import Array, Output
+from macrovol.models.svmvar.design import COMPONENTS, make_design
+from macrovol.models.svmvar.outputs import declare_outputs
+from macrovol.models.svmvar.settings import SvmvarSettings
+from macrovol.models.svmvar.system import classes_ahead, idiosyncratic_ahead, loadings_of, system_of
+from macrovol.models.units import Units
+
+TRACED = ("horizon", "series", "shock")
+PERIODS_AHEAD = 48
+OUTPUTS = {
+    "responses": Output(TRACED, "the response to a shock of one s.d., in the series' own units"),
+    "level_responses": Output(TRACED, "the response, cumulated where a series is differenced"),
+    "uncertainty_responses": Output(("horizon", "component", "shock"), "the response of h"),
+    "variance_shares": Output(TRACED, "the shock's share of the forecast error variance"),
+    "uncertainty_shocks": Output(("time", "component"), "the shocks to h"),
+    "decomposition": Output(
+        ("time", "series", "part"), "a part of the series, in its own units", kept="moments"
+    ),
+    "largest_root": Output((), "of the joint autoregression of the data and h"),
+    "explodes": Output((), f"1 if a path simulated {PERIODS_AHEAD} periods ahead explodes"),
+}
+
+
+def variance_shares(system: System, responses: Array, variances: Array) -> Array:
+    """Of the shocks to h behind `responses`, if the VAR's shocks have these mean `variances`.
+
+    Every shock has mean zero given the past, and none is correlated with another. So the variance
+    of a forecast error, averaged over its origins, is that of a linear system.
+    """
+    (periods, count, size), lags = responses.shape, len(system.slopes)
+    linear = system._replace(constant=np.zeros(count))
+    quiet, loadings = np.zeros((periods, size)), np.zeros((periods, count, size))
+    initial = max(system.transition.shape[1], system.effects.shape[1])
+    total = (responses**2).sum(axis=2)
+    for j, variance in enumerate(variances):
+        y, x = np.zeros((lags + periods, count)), np.zeros((initial + periods, size))
+        shocks = np.zeros((periods, count))
+        shocks[0, j] = np.sqrt(variance)
+        propagate(linear, y, x, shocks, quiet, loadings)
+        total += y[lags:] ** 2
+    return np.asarray((responses**2).cumsum(axis=0) / total.cumsum(axis=0)[..., None])
+
+
+class SvmvarEffects(Effects):
+    def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
+        self.design = design = make_design(settings, data)
+        self.units, self.outputs = Units(data, settings.growth_rates), OUTPUTS
+        self.reads = [
+            name
+            for name, output in declare_outputs(design).items()
+            if (output.kept, output.group) == ("draws", "posterior")
+        ]
+        self.coords = {
+            "time": data["time"].values[settings.lags :],
+            "horizon": np.arange(settings.horizon + 1),
+            "series": design.series,
+            "component": COMPONENTS,
+            "shock": COMPONENTS,
+            "part": ["initial", *COMPONENTS, "var", "interaction"],
+        }
+        self.sweep_seconds = 2e-3 + 5e-9 * (settings.lags * len(design.series)) ** 3
+
+    def _future(
+        self, rng: Generator, draw: Mapping[str, Array], latest: Array
+    ) -> tuple[Array, Array, Array]:
+        """The VAR's shocks, those to h, and the loadings, after the classes `latest`."""
+        macro, searched = np.tile(latest, (PERIODS_AHEAD, 1)), self.design.searched
+        if self.design.markov:
+            staying = draw["staying_probability"]
+            macro[:, searched] = classes_ahead(rng, staying, latest[searched], PERIODS_AHEAD)
+        own = idiosyncratic_ahead(rng, draw, draw["last_idiosyncratic_log_variance"], PERIODS_AHEAD)
+        common = rng.normal(0, np.sqrt(draw["variance"]), (PERIODS_AHEAD, 2))
+        return rng.normal(0, np.exp(own / 2)), common, loadings_of(macro)
+
+    def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
+        design, units, system = self.design, self.units, system_of(draw)
+        y, x = design.y, np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
+        macro = np.tile(design.macro, (design.periods, 1))
+        if design.searched.size:
+            macro[:, design.searched] = draw["is_macro"]
+        loadings, impacts = loadings_of(macro), np.diag(np.sqrt(draw["variance"]))
+
+        responses, own = factor_system.responses(system, impacts, design.settings.horizon)
+        residuals, shocks = factor_system.shocks_of(system, y, x, np.zeros_like(loadings))
+        parts = units.original(factor_system.decompose(system, y, x, loadings))
+        parts[..., 0] += units.center
+        future = self._future(rng, draw, macro[-1])
+        return {
+            "responses": units.original(responses),
+            "level_responses": units.levels(responses),
+            "uncertainty_responses": own,
+            "variance_shares": variance_shares(system, responses, (residuals**2).mean(axis=0)),
+            "uncertainty_shocks": shocks,
+            "decomposition": parts,
+            "largest_root": np.array(factor_system.largest_root(system)),
+            "explodes": np.array(factor_system.explodes(system, y, x, *future)),
+        }
