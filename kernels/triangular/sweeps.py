@@ -10,7 +10,9 @@ from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
 from macrovol.kernels.jit import Matrix, kernel
 from macrovol.kernels.triangular.correlated import draw_joint_paths, draw_joint_process
 from macrovol.kernels.triangular.factors import (
+    add_effects,
     draw_dynamics,
+    effects_of,
     equations_of,
     place_factors,
     shift_levels,
@@ -19,7 +21,8 @@ from macrovol.kernels.triangular.factors import (
 from macrovol.kernels.triangular.independent import draw_paths, draw_processes
 from macrovol.kernels.triangular.interweaving import interweave, shear
 from macrovol.kernels.triangular.linearised import log_squares
-from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle, residuals_of
+from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle
+from macrovol.kernels.triangular.particles import draw_particle_path
 from macrovol.kernels.triangular.structures import (
     FactorPrior,
     Factors,
@@ -28,7 +31,7 @@ from macrovol.kernels.triangular.structures import (
     VolatilityPrior,
 )
 
-BLOCKS = (10, 10)
+BLOCK = 16
 
 
 @kernel
@@ -51,9 +54,9 @@ def draw_mean(
     triangle: Matrix,
 ) -> Matrix:
     """Draw Π and then A. Returns the structural residuals."""
-    draw_coefficients(rng, regression, triangle, precisions, coefficients)
+    residuals = draw_coefficients(rng, regression, triangle, precisions, coefficients)
     require_finite(coefficients.T, "coefficients", "series")
-    return draw_triangle(rng, regression, coefficients, precisions, triangle)
+    return draw_triangle(rng, residuals, precisions, regression.triangle_sd, triangle)
 
 
 @kernel
@@ -76,94 +79,72 @@ def sweep_bvar_sv(
     else:
         factors, loadings, none = np.empty((0, periods)), np.empty((count, 0)), np.empty(0)
         paths = draw_paths(
-            rng, prior, volatility, log_square, factors, loadings, none, none, np.False_, settle
+            rng, prior, volatility, log_square, factors, loadings, none, none, False, settle
         )
         draw_processes(rng, prior, volatility)
         sheared = 0.0
-    return paths, interweave(rng, prior, volatility, log_square, 2), sheared
+    return paths, interweave(rng, prior, volatility, log_square), sheared
 
 
 @kernel
-def _common(factors: Factors, periods: int) -> tuple[Matrix, Matrix]:
-    """The factors over the sample (K, T), and their part β′x of the log variances (n, T)."""
-    sample = transposed(factors.states[len(factors.states) - periods :])
-    return sample, np.dot(factors.loadings, sample)
-
-
-@kernel
-def begin_gfsv(
+def draw_factor_path(
     rng: Generator,
-    regression: Regression,
     prior: FactorPrior,
-    coefficients: Matrix,
-    triangle: Matrix,
-    volatility: Volatility,
-    factors: Factors,
-) -> tuple[Equations, Matrix, Matrix]:
-    """The steps before the factors'. Returns what either sampler of the factors conditions on."""
-    place_factors(regression, prior, factors.states)
-    precisions = _precisions(volatility.paths, _common(factors, regression.targets.shape[1])[1])
-    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
-    draw_dynamics(rng, regression, prior, factors)
-    transition, drift = transition_of(regression, factors)
-    return (
-        equations_of(regression, prior, factors, volatility, coefficients, triangle, structural),
-        transition,
-        drift,
-    )
-
-
-@kernel
-def draw_factor_blocks(
-    rng: Generator,
     transition: Matrix,
     drift: Matrix,
-    prior: FactorPrior,
     equations: Equations,
     states: Matrix,
+    particles: int,
     settle: bool,
 ) -> float:
+    """By particle Gibbs, or with no `particles` by block Metropolis."""
+    if particles:
+        return draw_particle_path(rng, prior, transition, drift, equations, states, particles)
     precision = np.zeros((len(transition), len(transition)))
     for k in range(len(precision)):
         precision[k, k] = 1.0 / prior.variance
     band, linear = path_prior(transition, precision, drift, prior.initial_variance)
-    return draw_factors(rng, band, linear, equations, states, np.array(BLOCKS), settle)
+    return draw_factors(rng, band, linear, equations, states, np.full(1, BLOCK), settle)
 
 
 @kernel
-def end_gfsv(
+def sweep_gfsv(
     rng: Generator,
     regression: Regression,
+    volatility_prior: VolatilityPrior,
     prior: FactorPrior,
     coefficients: Matrix,
     triangle: Matrix,
     volatility: Volatility,
     factors: Factors,
-    volatility_prior: VolatilityPrior,
-    effects: Matrix,
-    drift: Matrix,
     constant: bool,
+    particles: int,
     settle: bool,
 ) -> tuple[float, float]:
-    """The steps after the factors'. `constant` is whether idiosyncratic volatility is."""
-    count, periods = regression.targets.shape
-    require_finite(factors.states, "factors", "component")
-    place_factors(regression, prior, factors.states)
-    structural = np.dot(triangle, residuals_of(regression, coefficients))
-    precisions = _precisions(volatility.paths, _common(factors, periods)[1])
+    """`constant` is whether idiosyncratic volatility is."""
+    states, periods = factors.states, regression.targets.shape[1]
+    lags = len(states) - periods
+    place_factors(regression, prior, states)
+    precisions = _precisions(volatility.paths, np.dot(factors.loadings, transposed(states[lags:])))
+    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
+    effects = effects_of(prior, coefficients, triangle, (lags + 1, states.shape[1]))
+
+    draw_dynamics(rng, regression, prior, factors)
+    transition, drift = transition_of(regression, factors)
     shift_levels(
         rng, prior, volatility_prior, factors, volatility, effects, drift, precisions, structural
     )
-    log_square, (sample, _) = log_squares(structural), _common(factors, periods)
+    add_effects(structural, 1.0, effects, states)
+    equations = equations_of(factors, volatility, effects, structural)
+    moved = draw_factor_path(rng, prior, transition, drift, equations, states, particles, settle)
+    require_finite(states, "factors", "component")
+    add_effects(structural, -1.0, effects, states)
+
+    log_square, sample = log_squares(structural), transposed(states[lags:])
     paths = draw_paths(
         rng, volatility_prior, volatility, log_square, sample, factors.loadings,
         prior.loading_mean, prior.loading_sd, constant, settle,
     )  # fmt: skip
-    if constant:
-        return paths, 0.0
-    draw_processes(rng, volatility_prior, volatility)
-    common = _common(factors, periods)[1]
-    for i in range(count):
-        for t in range(periods):
-            log_square[i, t] -= common[i, t]
-    return paths, interweave(rng, volatility_prior, volatility, log_square, 1)
+    if not constant:
+        draw_processes(rng, volatility_prior, volatility)
+    return moved, paths

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrovol.kernels.triangular import interweaving, mean, sweeps
+from macrovol.kernels.triangular import interweaving, mean, particles, sweeps
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.bvar_sv import model as bvar_sv
 from macrovol.models.bvar_sv.settings import BvarSvSettings
@@ -10,9 +10,16 @@ from macrovol.models.gfsv.settings import GfsvSettings
 from support.geweke import geweke
 from support.runs import panel
 
-# The default priors let simulated variances pass 1e30 within a short sample. These keep them in
+# The default priors give explosive log variances in some draws, which overflow. These keep them in
 # range, and are loose enough elsewhere for the data to matter.
-TAME = {"tightness": 0.2, "triangle_variance": 1.0, "volatility_intercept_variance": 0.1}
+TAME = {
+    "tightness": 0.2,
+    "triangle_variance": 1.0,
+    "volatility_variance": 0.3,
+    "volatility_intercept_variance": 0.1,
+    "persistence": 0.4,
+    "persistence_sd": 0.1,
+}
 PERIODS = [0, 1, 7, -1]
 
 
@@ -22,16 +29,12 @@ def data():
 
 
 def build_bvar_sv(**settings):
-    tame = {"persistence": 0.5, "persistence_sd": 0.15, "volatility_variance": 0.3}
-    return BvarSvSettings(**TAME | tame | settings).build(data())
+    return BvarSvSettings(**TAME | settings).build(data())
 
 
 def build_gfsv(**settings):
-    tame = {"factor_variance": 0.1, "volatility_variance": 0.3, "feedback_sd": 0.02}
-    model = GfsvSettings(**TAME | tame | {"effect_sd": 0.3} | settings).build(data())
-    prior = model.factor_prior
-    model.factor_prior = prior._replace(dynamics_mean=prior.dynamics_mean / 3)
-    return model
+    tame = {"factor_variance": 0.1, "feedback_sd": 0.01, "effect_sd": 0.3}
+    return GfsvSettings(**TAME | tame | settings).build(data())
 
 
 def statistics(model, state, y):
@@ -52,7 +55,7 @@ def statistics(model, state, y):
         "partial_correlations": state["precision"] / np.outer(spread, spread),
         "paths": paths[:, PERIODS],
         "level": paths.mean(axis=1),
-        "shocks": np.log((whitened**2).mean(axis=1) + 1e-3).round(9),
+        "shocks": np.log((whitened**2).mean(axis=1) + 1e-3),
         "errors": np.log((errors**2).mean(axis=1)),
         "crossed": (errors @ errors.T)[np.tril_indices(3, -1)] / 4,
     }
@@ -120,6 +123,7 @@ def uncorrected_triangular_step(patch):
             root = np.linalg.cholesky(np.diag(regression.prior_precision[j]) + x * weights @ x.T)
             whitened = np.linalg.solve(root, x * weights @ target) + rng.standard_normal(len(x))
             coefficients[j] = np.linalg.solve(root.T, whitened)
+        return mean.residuals_of(regression, coefficients)
 
     patch.setattr(sweeps, "draw_coefficients", wrong)
     patch.setattr(sweeps, "draw_mean", sweeps.draw_mean.py_func)
@@ -133,13 +137,13 @@ def shear_without_its_prior(patch):
 
 
 def particles_that_forget_the_mean(patch):
-    right = gfsv.draw_particle_path
-
     def wrong(*arguments):
-        *before, equations, states, particles = arguments
-        return right(*before, equations._replace(effects=0 * equations.effects), states, particles)
+        *before, equations, states, count = arguments
+        blind = equations._replace(effects=0 * equations.effects)
+        return particles.draw_particle_path(*before, blind, states, count)
 
-    patch.setattr(gfsv, "draw_particle_path", wrong)
+    patch.setattr(sweeps, "draw_particle_path", wrong)
+    patch.setattr(sweeps, "draw_factor_path", sweeps.draw_factor_path.py_func)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +159,6 @@ def test_a_wrong_step_fails(model, mistake, monkeypatch):
     model, rng = model(), np.random.default_rng(0)
     model.advance(rng, model.start(rng), True)  # compile the true steps before any is replaced
     monkeypatch.setattr(bvar_sv, "sweep_bvar_sv", sweeps.sweep_bvar_sv.py_func)
-    monkeypatch.setattr(sweeps, "begin_gfsv", sweeps.begin_gfsv.py_func)
+    monkeypatch.setattr(gfsv, "sweep_gfsv", sweeps.sweep_gfsv.py_func)
     mistake(monkeypatch)
-    assert not geweke(model, statistics, 600).passed
+    assert not geweke(model, statistics).passed
