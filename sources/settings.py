@@ -144,11 +144,16 @@ class SeriesSettings(Origin):
     aggregate: Literal["mean", "sum", "last"] = Field(
         "mean", description="How finer data become one value for each period of the panel."
     )
+    optional: bool = Field(
+        False, description="Go on without these series if the archive lacks their source."
+    )
 
     @model_validator(mode="after")
     def _one_selection(self) -> Self:
         if self.names == []:
             raise ValueError("names is empty; leave it out to take every series")
+        if self.optional and not (self.source and (self.names or self.name)):
+            raise ValueError("an optional block needs a source, and must name its series")
         if self.formula:
             Formula(self.formula)
             if self.names or not self.name:

@@ -14,7 +14,7 @@ from macrovol.kernels.banded import factorize, solve_lower, solve_upper
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import draw_factors
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.svmvar.equations import draw_equation
+from macrovol.kernels.svmvar.equations import draw_equations
 from macrovol.kernels.svmvar.idiosyncratic import draw_idiosyncratic, path_band
 from macrovol.kernels.svmvar.structures import (
     Data,
@@ -22,7 +22,8 @@ from macrovol.kernels.svmvar.structures import (
     SeriesPrior,
     State,
     common_part,
-    lagged_uncertainty,
+    effects_of,
+    uncertainty_in_means,
 )
 from macrovol.kernels.svmvar.uncertainty import equations_of, prior_of_path
 
@@ -76,42 +77,43 @@ def slide(
 
 
 def cross(
-    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, i: int, steps: int
+    rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, i: int, steps: int
 ) -> float:
     """Carry series i to the other class, in place. Returns the log of the acceptance ratio."""
-    macro, path, process = state.macro[i], state.idiosyncratic[i], state.processes[i]
+    macro, h = state.macro[i], state.log_uncertainty[-residuals.shape[1] :]
     band, linear = prior_of_path(data, prior, state)
-    equations, h = equations_of(state, targets), state.log_uncertainty[-macro.size :]
-    weights = np.linspace(macro[0], 1.0 - macro[0], steps + 1)
-    lagged, common = lagged_uncertainty(state), common_part(state, macro)
-    residuals, log_ratio = targets[i] - state.effects[i].ravel() @ lagged, 0.0
+    equations, log_ratio = equations_of(data, state, residuals), 0.0
+    common, own = common_part(state, macro), (state.idiosyncratic[i], state.processes[i])
 
-    for step, weight in enumerate(weights[1:], 1):
+    for step, weight in enumerate(np.linspace(macro[0], 1.0 - macro[0], steps + 1)[1:], 1):
         change = (weight - macro[0]) * (h[:, 0] - h[:, 1])
-        log_ratio += slide(prior.series, i, residuals, common, change, path, process)
+        log_ratio += slide(prior.series, i, residuals[i], common, change, *own)
         macro[:] = weight
         if step == steps:
             break
-        draw_idiosyncratic(rng, prior.series, i, residuals, common, path, process, False)
+        draw_idiosyncratic(rng, prior.series, i, residuals[i], common, *own, False)
         if rng.random() < EQUATION_SHARE:
-            draw_equation(rng, data, prior, state, targets, i, lagged, np.exp(-common - path[1:]))
+            draw_equations(rng, data, prior, state, residuals, slice(i, i + 1))
+            equations.targets[i] = residuals[i] + uncertainty_in_means(data, state)[i]
+            equations.effects[i] = effects_of(data, state)[i]
         else:
-            equations.precisions[i] = np.exp(-path[1:])
+            equations.precisions[i] = np.exp(-state.idiosyncratic[i, 1:])
             equations.loadings[i, 0], equations.loadings[i, 1] = weight, 1.0 - weight
             draw_factors(rng, band, linear, equations, state.log_uncertainty, BLOCK, False)
-            lagged, common = lagged_uncertainty(state), common_part(state, macro)
-        residuals = targets[i] - state.effects[i].ravel() @ lagged
-        draw_idiosyncratic(rng, prior.series, i, residuals, common, path, process, False)
+            residuals[:] = equations.targets - uncertainty_in_means(data, state)
+            common = common_part(state, macro)
+        draw_idiosyncratic(rng, prior.series, i, residuals[i], common, *own, False)
     return log_ratio
 
 
 def switch_class(
-    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, i: int, steps: int
+    rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, i: int, steps: int
 ) -> bool:
     """Propose the other class for series i, and say whether it was taken."""
-    other, moved = State._make(np.copy(each) for each in state), targets.copy()
-    log_ratio = cross(rng, data, prior, other, moved, i, steps)
-    if accepted := bool(-rng.standard_exponential() < log_ratio):
-        for old, new in zip((*state, targets), (*other, moved), strict=True):
-            np.copyto(old, new)
-    return accepted
+    changing = (state.coefficients, state.idiosyncratic, state.processes, state.log_uncertainty)
+    saved = [(array, array.copy()) for array in (*changing, state.macro, residuals)]
+    if np.log(rng.random()) < cross(rng, data, prior, state, residuals, i, steps):
+        return True
+    for array, before in saved:
+        np.copyto(array, before)
+    return False

@@ -10,8 +10,8 @@ from numpy.random import Generator
 
 from macrovol.kernels.banded import draw_banded
 from macrovol.kernels.elementary import log
-from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.mixture import cumulative_densities, draw_components, log_correction
+from macrovol.kernels.jit import Matrix, Vector, at, kernel
+from macrovol.kernels.mixture import MEANS, PRECISIONS, VARIANCES, draw_components, log_correction
 from macrovol.kernels.svmvar.structures import PERSISTENCE, VARIANCE_SHAPE, SeriesPrior
 
 TRIES = 4
@@ -77,11 +77,11 @@ def draw_idiosyncratic(
     for t in range(periods):
         z[t] = log(residuals[t] * residuals[t] + 1e-300) - common[t]
         errors[t] = z[t] - path[t + 1]
-    sums = cumulative_densities(errors)
-    before = log_correction(errors, sums)
-    draw_components(rng, sums, observed, precisions)
+    components = draw_components(rng, errors)
+    before = log_correction(errors, components)
     for t in range(periods):
-        observed[t], noise[t] = z[t] - observed[t], 1.0 / precisions[t]
+        k = at(components[t])
+        observed[t], noise[t], precisions[t] = z[t] - MEANS[k], VARIANCES[k], PRECISIONS[k]
 
     rho, variance = process[1], process[2]
     here = integrate(prior, i, observed, noise, rho, variance)
@@ -103,7 +103,7 @@ def draw_idiosyncratic(
     drawn = draw_banded(rng, path_band(prior, rho, variance, precisions), linear)
     for t in range(periods):
         errors[t] = z[t] - drawn[t + 1]
-    after = log_correction(errors, cumulative_densities(errors))
+    after = log_correction(errors, components)
     if not (np.log(rng.random()) < after - before or settle):
         return False
     process[0], process[1], process[2] = drift, rho, variance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.svmvar.structures import PERSISTENCE, Data, Prior, State
+from macrovol.kernels.svmvar.structures import PERSISTENCE, Data, Prior, State, effects_of
 from macrovol.kernels.svmvar.uncertainty import drift_of
 
 
@@ -39,7 +39,7 @@ def level_prior(data: Data, prior: Prior, state: State, shares: Matrix) -> Level
         (initial.ravel(), -np.tile(np.eye(2), (len(initial), 1)), initial_sd),
         (state.idiosyncratic[:, 0], shares, initial_sd),
         (drift - series.drift_mean, (1.0 - rho)[:, None] * shares, series.drift_sd),
-        (intercepts, state.effects.sum(axis=1), intercept_sd),
+        (intercepts, effects_of(data, state).sum(axis=1), intercept_sd),
     ]
     values = np.concatenate([value / sd for value, _, sd in terms])
     slopes = np.concatenate([slope / sd for _, slope, sd in terms])
@@ -65,10 +65,9 @@ def log_level_prior(prior: LevelPrior, shift: Vector) -> float:
     return total
 
 
-def shift_level(state: State, targets: Matrix, shares: Matrix, shift: Vector) -> None:
-    falls, absorbed = shares @ shift, state.effects.sum(axis=1) @ shift
+def shift_level(data: Data, state: State, shares: Matrix, shift: Vector) -> None:
+    falls = shares @ shift
     state.log_uncertainty[:] += shift
     state.idiosyncratic[:] -= falls[:, None]
     state.processes[:, 0] -= (1.0 - state.processes[:, 1]) * falls
-    state.coefficients[:, -len(targets) - 1] -= absorbed
-    targets += absorbed[:, None]
+    state.coefficients[:, -len(shares) - 1] -= effects_of(data, state).sum(axis=1) @ shift

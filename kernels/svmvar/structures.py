@@ -1,10 +1,10 @@
 """The arrays of the model, for n series, T periods, p lags of y and L − 1 lags of h.
 
-    yᵢₜ = θᵢ′xₜ + Σₗ aᵢₗ′hₜ₋ₗ + exp((ηᵢₜ + mᵢₜ hₜ[0] + (1 − mᵢₜ) hₜ[1]) / 2) eᵢₜ
+    yᵢₜ = θᵢ′xₜ + exp((ηᵢₜ + mᵢₜ hₜ[0] + (1 − mᵢₜ) hₜ[1]) / 2) eᵢₜ
     ηᵢₜ = μᵢ + ρᵢ ηᵢ,ₜ₋₁ + σᵢ vᵢₜ
     hₜ[k] = φₖ₁ hₜ₋₁[k] + φₖ₂ hₜ₋₂[k] + δₖ′yₜ₋₁ + ωₖ uₜ[k]
 
-Component 0 is macro and 1 is financial. xₜ holds lag 1 of every series, then lag 2 and so on, a
+Component 0 is macro and 1 is financial. xₜ holds h at lags 0 to L − 1, y at lags 1 to p, a
 constant, and last yₜ, of which equation i reads the first i.
 """
 
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from macrovol.kernels.jit import Indices, Matrix, Vector
 
+Singles = NDArray[np.float32]
+
 OWN_LAGS = 2  # of h in its own equations
 VARIANCE_SHAPE = 10.0  # of the inverse-gamma priors of σ² and ω²
 PERSISTENCE = 0.9  # the prior mean of ρ and of φ₁
@@ -22,14 +24,18 @@ STAYS, MOVES = 10.0, 1.0  # the beta prior of the chance that a class lasts anot
 
 
 class Data(NamedTuple):
-    """`regressors` x is (n p + 1 + n, T), so its last n rows are y. `single` is x in float32."""
+    """`design` is x (2 L + n p + 1 + n, T), and `single` is the same in float32.
 
-    regressors: Matrix
-    single: NDArray[np.float32]
+    Their first 2 L rows, as many as there are `effects`, are scratch that `load_design` fills.
+    """
+
+    design: Matrix
+    single: Singles
+    effects: int
 
 
 class SeriesPrior(NamedTuple):
-    """μᵢ ~ N(`drift_mean`ᵢ, sd²), ρᵢ ~ N(0.9, sd²) on (−1, 1), σᵢ² ~ IG(10, scale), ηᵢ₀ ~ N(0, V)."""
+    """μᵢ ~ N(meanᵢ, sd²), ρᵢ ~ N(0.9, sd²) on (−1, 1), σᵢ² ~ IG(10, scale) and ηᵢ₀ ~ N(0, V)."""
 
     drift_mean: Vector
     drift_sd: float
@@ -39,14 +45,13 @@ class SeriesPrior(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """θ, a and δ are normal around 0, with s.d.s in their own shapes. An s.d. of 0 excludes one.
+    """θ and δ are normal around 0, with s.d.s in their own shapes. An s.d. of 0 excludes one.
 
     φ and the initial values of h share the s.d. of ρ and the variance of η₀. `unclassified` lists
     the series whose class is drawn, and `reference` gives them the mᵢ of the fixed classification.
     """
 
     coefficient_sd: Matrix
-    effect_sd: Matrix
     feedback_sd: Matrix
     variance_scale: float
     series: SeriesPrior
@@ -55,8 +60,7 @@ class Prior(NamedTuple):
 
 
 class State(NamedTuple):
-    coefficients: Matrix  # θ (n, n p + 1 + n)
-    effects: Matrix  # a (n, L, 2)
+    coefficients: Matrix  # θ (n, 2 L + n p + 1 + n)
     idiosyncratic: Matrix  # η (n, 1 + T)
     processes: Matrix  # μ, ρ and σ² (n, 3)
     log_uncertainty: Matrix  # h (P + T, 2), with P = max(2, L − 1) initial periods
@@ -65,26 +69,35 @@ class State(NamedTuple):
     variance: Vector  # ω² (2)
     macro: Matrix  # m (n, T): 1 in the macro class, and 0 in the financial one
     staying: Matrix  # (unclassified, 2): the chance that each class lasts another period
-    log_ratios: Vector  # conditional Savage-Dickey ratios, for a = 0 and for the reference classes
-    settled: Indices  # (1): the warm-up sweeps so far
+    log_ratios: Vector  # conditional Savage-Dickey ratios, for A = 0 and for the reference classes
+    typical: Matrix  # (n, T): the mean of the errors' log precisions, late in warm-up
+    preconditioners: Singles  # for each equation, a square as wide as θ
+    sweeps: Indices  # (1): so far
 
 
-def lagged_uncertainty(state: State) -> Matrix:
-    """(2 L, T): the regressors of a, in its order."""
+def load_design(data: Data, state: State) -> Matrix:
+    """Write the lags of h into the design, and return those rows."""
     path, periods = state.log_uncertainty, state.macro.shape[1]
-    rows = np.empty((state.effects.shape[1], 2, periods))
-    for lag in range(len(rows)):
-        rows[lag] = path[len(path) - periods - lag : len(path) - lag].T
-    return rows.reshape(-1, periods)
+    for row in range(0, data.effects, 2):
+        last = len(path) - row // 2
+        data.design[row : row + 2] = path[last - periods : last].T
+    data.single[: data.effects] = data.design[: data.effects]
+    return data.design[: data.effects]
 
 
-def targets_of(data: Data, state: State) -> Matrix:
-    """y − θ′x (n, T). The steps pass it along, and those that change θ keep it up to date."""
-    return data.regressors[-len(state.macro) :] - state.coefficients @ data.regressors
+def effects_of(data: Data, state: State) -> Matrix:
+    """A (n, L, 2), as a copy."""
+    return state.coefficients[:, : data.effects].reshape(len(state.macro), -1, 2).copy()
 
 
-def residuals_of(state: State, targets: Matrix) -> Matrix:
-    return targets - state.effects.reshape(len(targets), -1) @ lagged_uncertainty(state)
+def residuals_of(data: Data, state: State) -> Matrix:
+    """(n, T). The steps pass them along, and those that change them keep them up to date."""
+    load_design(data, state)
+    return data.design[-len(state.macro) :] - state.coefficients @ data.design
+
+
+def uncertainty_in_means(data: Data, state: State) -> Matrix:
+    return state.coefficients[:, : data.effects] @ load_design(data, state)
 
 
 def common_part(state: State, macro: Matrix) -> Matrix:

@@ -96,7 +96,6 @@ def draw_levels_and_classes(
     data: Data,
     prior: Prior,
     state: State,
-    targets: Matrix,
     residuals: Matrix,
     series: Indices,
     settle: bool,
@@ -104,13 +103,13 @@ def draw_levels_and_classes(
     """`series` are those with Markov classes. The residuals do not change. Draw φ next."""
     shares = np.column_stack([state.macro[:, 0], 1.0 - state.macro[:, 0]])
     shares[series] = 0.0
-    h = state.log_uncertainty[-targets.shape[1] :].T
+    h = state.log_uncertainty[-residuals.shape[1] :].T
     level = level_prior(data, prior, state, shares)
     rows = Switching(
         series, state.staying, residuals, state.idiosyncratic, state.processes, state.macro
     )
     shift = _alternate(rng, level, prior.series, rows, h.copy(), settle)
-    shift_level(state, targets, shares, shift)
+    shift_level(data, state, shares, shift)
 
     squares = residuals[series] ** 2 * np.exp(-state.idiosyncratic[series, 1:])
     state.log_ratios[1] = sum(

@@ -14,6 +14,8 @@ from macrovol.kernels.svmvar.structures import (
     Prior,
     State,
     common_part,
+    effects_of,
+    uncertainty_in_means,
 )
 
 BLOCKS = np.array([40, 8])
@@ -29,7 +31,7 @@ def transition_of(state: State) -> Matrix:
 
 def drift_of(data: Data, state: State) -> Matrix:
     """δ′yₜ₋₁ (T, 2)."""
-    return data.regressors[: len(state.macro)].T @ state.feedback.T
+    return data.design[data.effects :][: len(state.macro)].T @ state.feedback.T
 
 
 def prior_of_path(data: Data, prior: Prior, state: State) -> tuple[Matrix, Vector]:
@@ -37,10 +39,14 @@ def prior_of_path(data: Data, prior: Prior, state: State) -> tuple[Matrix, Vecto
     return path_prior(transition_of(state), precision, drift, prior.series.initial_variance)
 
 
-def equations_of(state: State, targets: Matrix) -> Equations:
-    """The likelihood of h given η. It shares `targets` and the state's effects."""
-    loadings = np.stack([state.macro, 1.0 - state.macro], axis=1)
-    return Equations(targets, np.exp(-state.idiosyncratic[:, 1:]), state.effects, loadings)
+def equations_of(data: Data, state: State, residuals: Matrix) -> Equations:
+    """The likelihood of h given η."""
+    return Equations(
+        targets=residuals + uncertainty_in_means(data, state),
+        precisions=np.exp(-state.idiosyncratic[:, 1:]),
+        effects=effects_of(data, state),
+        loadings=np.stack([state.macro, 1.0 - state.macro], axis=1),
+    )
 
 
 @kernel
@@ -66,7 +72,7 @@ def _add_idiosyncratic_priors(
 
 
 def draw_uncertainty(
-    rng: Generator, data: Data, prior: Prior, state: State, targets: Matrix, settle: bool
+    rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, settle: bool
 ) -> float:
     """Draw h given η, and again given each series' total log variance (Yu and Meng, 2011).
 
@@ -75,7 +81,7 @@ def draw_uncertainty(
     """
     path, own = state.log_uncertainty, state.idiosyncratic
     band, linear = prior_of_path(data, prior, state)
-    equations = equations_of(state, targets)
+    equations = equations_of(data, state, residuals)
     accepted = draw_factors(rng, band, linear, equations, path, BLOCKS, settle)
 
     own[:, 1:] += common_part(state, state.macro)
@@ -84,6 +90,7 @@ def draw_uncertainty(
     equations.loadings.fill(0.0)
     draw_factors(rng, band, linear, equations, path, WHOLE, False)
     own[:, 1:] -= common_part(state, state.macro)
+    residuals[:] = equations.targets - uncertainty_in_means(data, state)
     return accepted
 
 
@@ -93,7 +100,7 @@ def draw_uncertainty_process(rng: Generator, data: Data, prior: Prior, state: St
     for k, path in enumerate(state.log_uncertainty.T):
         block = np.flatnonzero(prior.feedback_sd[k])
         own = [path[-periods - lag : -lag] for lag in range(1, OWN_LAGS + 1)]
-        regressors, now = np.vstack([*own, data.regressors[block]]), path[-periods:]
+        regressors, now = np.vstack([*own, data.design[data.effects + block]]), path[-periods:]
         sd = np.concatenate([[prior.series.persistence_sd] * OWN_LAGS, prior.feedback_sd[k, block]])
         precision = regressors @ regressors.T / state.variance[k] + np.diag(sd**-2)
         drawn = regressors @ now / state.variance[k]

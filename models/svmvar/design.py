@@ -32,6 +32,11 @@ class Design:
         return max(OWN_LAGS, self.settings.uncertainty_lags)
 
     @property
+    def effects(self) -> int:
+        """The coefficients of h in each equation."""
+        return 2 * (self.settings.uncertainty_lags + 1)
+
+    @property
     def searched(self) -> Array:
         """The series whose class is drawn."""
         return np.flatnonzero(self.in_doubt & (self.settings.classification != "fixed"))
@@ -90,9 +95,10 @@ def make_design(settings: SvmvarSettings, data: xr.Dataset) -> Design:
     return Design(settings, series, y, macro, in_doubt)
 
 
-def make_data(y: Array, lags: int) -> Data:
-    regressors = np.ascontiguousarray(np.hstack(lagged(y, lags)).T)
-    return Data(regressors, regressors.astype(np.float32))
+def make_data(design: Design) -> Data:
+    scratch = np.zeros((design.periods, design.effects))
+    rows = np.hstack([scratch, *lagged(design.y, design.settings.lags)]).T.copy()
+    return Data(rows, rows.astype(np.float32), design.effects)
 
 
 def make_prior(design: Design) -> Prior:
@@ -109,8 +115,7 @@ def make_prior(design: Design) -> Prior:
     # Unclassified series feed neither component, even if fixed, so that the three models nest.
     members = np.stack([design.macro, 1 - design.macro]) * ~design.in_doubt
     return Prior(
-        coefficient_sd=np.hstack([*slopes, intercepts, impact]),
-        effect_sd=np.outer(scale, decay)[..., None].repeat(2, axis=2),
+        coefficient_sd=np.hstack([np.outer(scale, decay.repeat(2)), *slopes, intercepts, impact]),
         feedback_sd=settings.feedback_sd * members,
         variance_scale=(VARIANCE_SHAPE - 1) * settings.uncertainty_variance,
         series=SeriesPrior(

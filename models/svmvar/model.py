@@ -19,20 +19,20 @@ from macrovol.models.svmvar.design import make_data, make_design, make_prior
 from macrovol.models.svmvar.outputs import declare_coords, declare_outputs, values_in
 from macrovol.models.svmvar.settings import SvmvarSettings
 
-BRIDGE_CHANCE = 0.1  # for each series in each sweep
+BRIDGE_CHANCE = 0.2  # for each series in each sweep
 
 
 class Svmvar(Model):
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
         self.prior = make_prior(design)
-        self.data = make_data(design.y, settings.lags)
+        self.data = make_data(design)
         self.search = Search(design.markov, settings.bridge_steps, BRIDGE_CHANCE)
         self.coords, self.outputs = declare_coords(design, data), declare_outputs(design)
         bridged = 0 if design.markov else design.searched.size
         steps = ["coefficients", "idiosyncratic", "uncertainty"]
         self.metropolis_steps = [*steps, "classes"] if bridged else steps
-        count, regressors = len(design.series), len(self.data.regressors)
+        count, regressors = len(design.series), len(self.data.design)
         scan = count * (300 + 0.017 * regressors**2) + 1500
         bridges = bridged * BRIDGE_CHANCE * settings.bridge_steps * (700 + 25 * count)
         self.sweep_seconds = 1e-9 * design.periods * (scan + bridges) + 5e-4
@@ -42,7 +42,8 @@ class Svmvar(Model):
 
     def carry_over(self, fresh: State, earlier: State) -> State:
         """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
-        return super().carry_over(fresh, earlier) | {"settled": fresh["settled"]}
+        anew = {name: fresh[name] for name in ("sweeps", "log_ratios")}
+        return super().carry_over(fresh, earlier) | anew
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         arrays = structures.State(**state)
@@ -64,7 +65,7 @@ class Svmvar(Model):
     def observe(self, y: Array) -> Self:
         other = copy.copy(self)
         other.design = replace(self.design, y=np.array(y, dtype=float, order="C"))
-        other.data = make_data(y, self.design.settings.lags)
+        other.data = make_data(other.design)
         return other
 
     def assess(self, run: xr.DataTree) -> Assessment:

@@ -30,7 +30,7 @@ class SvmvarSettings(SettingsWithEffects):
     lags: int = Field(6, ge=1, le=60, description="Lags of the series.")
     uncertainty_lags: int = Field(2, ge=0, le=12, description="Lags of uncertainty in the means.")
     bridge_steps: int = Field(
-        100, ge=1, le=10**5, description="The steps of a move between time-invariant classes."
+        30, ge=1, le=10**5, description="The steps of a move between time-invariant classes."
     )
 
     tightness: float = _positive(0.1, "√π₁, the prior s.d. of a series' own first lag.")

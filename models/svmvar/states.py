@@ -28,13 +28,12 @@ NOT_GIVEN = ("log_uncertainty", "last_idiosyncratic_log_variance")
 def _blank(rng: Generator, design: Design, prior: Prior) -> State:
     """Zeros, but for the variances, the classes and their chances, which are from the prior."""
     count, periods, searched = len(design.series), design.periods, design.searched
-    macro = design.macro.copy()
+    macro, width = design.macro.copy(), prior.coefficient_sd.shape[1]
     macro[searched] = rng.random(searched.size) < 0.5
     processes = np.zeros((count, 3))
     processes[:, 2] = prior.series.variance_scale / rng.standard_gamma(VARIANCE_SHAPE, count)
     return State(
         coefficients=np.zeros(prior.coefficient_sd.shape),
-        effects=np.zeros(prior.effect_sd.shape),
         idiosyncratic=np.zeros((count, 1 + periods)),
         processes=processes,
         log_uncertainty=np.zeros((design.initial_periods + periods, 2)),
@@ -43,8 +42,10 @@ def _blank(rng: Generator, design: Design, prior: Prior) -> State:
         variance=prior.variance_scale / rng.standard_gamma(VARIANCE_SHAPE, 2),
         macro=macro[:, None].repeat(periods, axis=1),
         staying=rng.beta(STAYS, MOVES, (searched.size, 2)),
-        log_ratios=np.zeros(2),
-        settled=np.zeros(1, dtype=np.int64),
+        log_ratios=np.full(2, np.nan),
+        typical=np.zeros((count, periods)),
+        preconditioners=np.zeros((count, width, width), dtype=np.float32),
+        sweeps=np.zeros(1, dtype=np.int64),
     )
 
 
@@ -90,7 +91,6 @@ def draw_prior(rng: Generator, design: Design, prior: Prior, given: Mapping[str,
 
     state, series, count = _blank(rng, design, prior), prior.series, len(design.series)
     state.coefficients[:] = rng.normal(0, prior.coefficient_sd)
-    state.effects[:] = rng.normal(0, prior.effect_sd)
     state.feedback[:] = rng.normal(0, prior.feedback_sd)
     state.persistence[:] = rng.normal([PERSISTENCE, 0], series.persistence_sd, (2, OWN_LAGS))
     low, high = ndtr((np.array([-1, 1]) - PERSISTENCE) / series.persistence_sd)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from macrovol.sources import limits
 from macrovol.sources.archive import Archive, Loaded
-from macrovol.sources.errors import DataError, listing
+from macrovol.sources.catalog import PUBLISHERS
+from macrovol.sources.errors import DataError, listing, quoted
 from macrovol.sources.formula import Formula
 from macrovol.sources.names import NameIndex, fold, suggestion
 from macrovol.sources.panels.frequency import convert
@@ -16,7 +17,7 @@ from macrovol.sources.panels.transforms import published_transform
 from macrovol.sources.periods import coarsest, frequency_of
 from macrovol.sources.settings import DataSettings, Origin, SeriesSettings
 from macrovol.sources.tables.table import Table
-from macrovol.sources.vintages import Vintage
+from macrovol.sources.vintages import Vintage, candidates
 
 
 class Selected(NamedTuple):
@@ -40,15 +41,33 @@ class Selector:
 
     def select(self) -> list[Selected]:
         """The series of every block, in order, less those excluded."""
-        requests = []
+        requests, absent = [], []
         for block in self.settings.blocks():
+            if block.optional and self._lacks(str(block.source)):
+                labels = [label for label, _ in _requests(block, [])]
+                absent += labels
+                self.notes.append(
+                    f"The panel is without the optional series {quoted(labels)}: the archive has "
+                    f'no vintage of "{block.source}" to use. To add one, run: '
+                    f"macrovol data add {block.source} FILE"
+                )
+                continue
             tables = [] if block.source == "fred" else self.tables(block, block.table)
             requests += [(*request, block, tables) for request in _requests(block, tables)]
-        excluded = _excluded(self.settings.exclude, [request[0] for request in requests])
+        if absent and not requests:
+            raise DataError("\n".join(["The panel has no series.", *self.notes]))
+        excluded = _excluded(self.settings.exclude, [request[0] for request in requests] + absent)
         if not (requests := [request for request in requests if request[0] not in excluded]):
             raise DataError("data.exclude leaves no series.\nExclude fewer.")
         limits.check_panel_size(1, len(requests), "The panel")
         return [self._series(*request) for request in requests]
+
+    def _lacks(self, source: str) -> bool:
+        """Whether no vintage is at hand, and none can be downloaded."""
+        if source in PUBLISHERS and not self.archive.offline:
+            return False
+        pin = self.settings.vintages.get(source)
+        return not candidates(self.archive.vintages(source), pin, self.as_of)
 
     def tables(self, origin: Origin, title: str | None = None, series: str = "") -> list[Loaded]:
         """The tables of a file or of the right vintage of a source, narrowed by `title`."""

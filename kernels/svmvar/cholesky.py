@@ -1,0 +1,48 @@
+"""The two uses of the equations' Cholesky factors, which cost too much for every sweep."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from macrovol.kernels.jit import Matrix
+from macrovol.kernels.svmvar.equations import factor_of, precisions_of
+from macrovol.kernels.svmvar.structures import Data, Prior, State, load_design
+
+MEMORY = 30  # sweeps, of the running mean of the log precisions
+LEAST_PIVOT = 1e-4  # as a share of its diagonal entry: below it, float32 would lose too many digits
+
+
+def _factor(data: Data, prior: Prior, i: int, weights: Matrix) -> Matrix:
+    size = len(data.design) - len(weights) + i
+    return factor_of(data.design[:size], weights[i], prior.coefficient_sd[i, :size])
+
+
+def learn_precisions(state: State) -> None:
+    share = 1.0 / min(state.sweeps[0], MEMORY)
+    state.typical[:] += share * (np.log(precisions_of(state)) - state.typical)
+
+
+def precondition(data: Data, prior: Prior, state: State) -> None:
+    """Factorise each equation's precision at its typical weights. For warm-up only."""
+    load_design(data, state)
+    weights = np.exp(state.typical)
+    for i, preconditioner in enumerate(state.preconditioners):
+        factor = _factor(data, prior, i, weights)
+        usable = (factor.diagonal() ** 2 > LEAST_PIVOT * (factor**2).sum(axis=1)).all()
+        preconditioner[: len(factor), : len(factor)] = factor if usable else 0.0
+
+
+def log_ratio_of_no_effects(data: Data, prior: Prior, state: State) -> float:
+    """ln of the density of A at 0, with all other coefficients integrated out, over the prior's."""
+    load_design(data, state)
+    weights, count, total = precisions_of(state), data.effects, 0.0
+    for i, sd in enumerate(prior.coefficient_sd[:, :count]):
+        factor = _factor(data, prior, i, weights)
+        size = len(factor)
+        linear = data.design[:size] @ (weights[i] * data.design[size])
+        sides = np.column_stack([np.eye(size, count), linear])
+        half = solve_triangular(factor, sides, lower=True, check_finite=False)
+        moments = half[:, :count].T @ half
+        covariance, mean = moments[:, :count], moments[:, count]
+        total += np.log(sd).sum() - 0.5 * np.linalg.slogdet(covariance)[1]
+        total -= 0.5 * mean @ np.linalg.solve(covariance, mean)
+    return float(total)
