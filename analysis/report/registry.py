@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from macrovol.analysis.report.blocks import Section
 from macrovol.analysis.report.sections import (
+    class_effects,
+    classification,
     comparisons,
     convergence,
     factor_effects,
@@ -22,7 +24,9 @@ SECTIONS: list[Callable[[Subject], Section | None]] = [
     revisions.section,
     variants.section,
     volatilities.section,
+    classification.section,
     factor_effects.section,
+    class_effects.section,
     fit.section,
     comparisons.section,
     responses.section,

@@ -17,7 +17,7 @@ from macrovol.kernels.svmvar.level import LevelPrior, level_prior, log_level_pri
 from macrovol.kernels.svmvar.markov import draw_classes, filter_classes, log_ratio_of_class
 from macrovol.kernels.svmvar.structures import Data, Prior, SeriesPrior, State
 
-ROUNDS = 12
+ROUNDS = 16
 TRIES = 10  # for the levels, in each round
 
 

@@ -19,7 +19,7 @@ from macrovol.models.svmvar.design import make_data, make_design, make_prior
 from macrovol.models.svmvar.outputs import declare_coords, declare_outputs, values_in
 from macrovol.models.svmvar.settings import SvmvarSettings
 
-BRIDGE_CHANCE = 0.2  # for each series in each sweep
+BRIDGE_CHANCE = 0.15  # for each series in each sweep
 
 
 class Svmvar(Model):

@@ -21,10 +21,10 @@ def statistics(model, state, y):
     gap = path[-periods:, 0] - path[-periods:, 1]
     return {
         "coefficients": arrays.coefficients / np.maximum(model.prior.coefficient_sd, 1e-9),
-        "processes": [20 * drift, 10 * (rho - 0.9), np.log(variance / 0.05)],
+        "processes": [10 * drift, 10 * (rho - 0.9), np.log(variance / 0.05)],
         "persistence": 10 * (arrays.persistence - [0.9, 0]),
-        "feedback": 20 * arrays.feedback,
-        "variance": np.log(arrays.variance / 0.15),
+        "feedback": 100 * arrays.feedback,
+        "variance": np.log(arrays.variance / 0.1),
         "staying": 10 * (1 - arrays.staying),
         "log_uncertainty": [*path[[0, 1, 2, 8, -1]], path.mean(axis=0)],
         "idiosyncratic": [*own.T[[0, 1, -1]], own.mean(axis=1)],
@@ -70,30 +70,57 @@ def test_sampler_keeps_the_joint_distribution(classification, options):
     assert verdict.passed, verdict
 
 
-def bridge_without_its_last_step(patch):
-    right, steps = bridge.slide, iter(range(1, 10**9))
-    patch.setattr(bridge, "slide", lambda *given: right(*given) * (next(steps) % 2))
+def bridges(rng, model, state, residuals):
+    for i in (1, 2, 1, 2):
+        bridge.switch_class(rng, model.data, model.prior, state, residuals, i, 2)
 
 
-def levels_without_their_prior(patch):
-    right = switching.level_prior
-    patch.setattr(
-        switching, "level_prior", lambda *given: right(*given)._replace(grams=np.zeros((2, 4, 4)))
-    )
+def levels(rng, model, state, residuals):
+    data, prior = model.data, model.prior
+    switching.draw_levels_and_classes(rng, data, prior, state, residuals, prior.unclassified, False)
+    uncertainty.draw_uncertainty_process(rng, data, prior, state)
 
 
-def totals_without_the_priors_of_their_parts(patch):
-    patch.setattr(uncertainty, "_add_idiosyncratic_priors", lambda *arguments: None)
+def paths(rng, model, state, residuals):
+    uncertainty.draw_uncertainty(rng, model.data, model.prior, state, residuals, False)
+
+
+def work_of_the_wrong_sign(patch):
+    right = bridge.slide
+    patch.setattr(bridge, "slide", lambda *given: -right(*given))
+
+
+def levels_blind_to_the_present_ones(patch):
+    right, none = switching.level_prior, np.zeros(2)
+    patch.setattr(switching, "level_prior", lambda *given: right(*given)._replace(linear=none))
+
+
+def totals_without_the_drifts(patch):
+    right = uncertainty._add_idiosyncratic_priors
+
+    def wrong(band, linear, totals, processes, macro):
+        right(band, linear, totals, processes * [0, 1, 1], macro)
+
+    patch.setattr(uncertainty, "_add_idiosyncratic_priors", wrong)
 
 
 @pytest.mark.parametrize(
-    ("classification", "mistake"),
+    ("classification", "step", "mistake"),
     [
-        ("time-invariant", bridge_without_its_last_step),
-        ("time-varying", levels_without_their_prior),
-        ("fixed", totals_without_the_priors_of_their_parts),
+        ("time-invariant", bridges, work_of_the_wrong_sign),
+        ("time-varying", levels, levels_blind_to_the_present_ones),
+        ("time-varying", paths, totals_without_the_drifts),
     ],
 )
-def test_a_wrong_step_fails(classification, mistake, monkeypatch):
+def test_a_step_passes_alone_and_fails_when_wrong(classification, step, mistake, monkeypatch):
+    """Alone, so that no other step mends what it spoils."""
+
+    def advance(model, rng, state, warmup):
+        arrays = structures.State(**state)
+        step(rng, model, arrays, structures.residuals_of(model.data, arrays))
+
+    monkeypatch.setattr(Svmvar, "advance", advance)
+    verdict = geweke(build(classification), statistics, 500, 4)
+    assert verdict.passed, verdict
     mistake(monkeypatch)
-    assert not geweke(build(classification, bridge_steps=2), statistics, 250, 4).passed
+    assert not geweke(build(classification), statistics, 500, 4).passed

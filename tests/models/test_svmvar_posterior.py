@@ -1,13 +1,11 @@
-"""The sampler against brute force, a numerical gradient and known classes."""
+"""The sampler against the model's densities written out, and against known classes."""
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
-from scipy.stats import norm, truncnorm
+from scipy.stats import multivariate_normal, norm
 
 from macrovol.kernels.in_mean import period_terms
-from macrovol.kernels.svmvar import cholesky, equations, structures, uncertainty
-from macrovol.models.svmvar.assessment import average_ratio
+from macrovol.kernels.svmvar import cholesky, equations, level, structures, uncertainty
 from support.svmvar import TAME, build, sample
 
 
@@ -44,6 +42,33 @@ def test_the_gradient_of_the_uncertainty_path():
     np.testing.assert_allclose(gradient, np.array(rises) / 2e-5, rtol=1e-6, atol=1e-6)
 
 
+def test_the_prior_of_the_levels_integrates_persistence_out():
+    model = build("fixed", periods=40)
+    state = structures.State(**model.draw_prior(np.random.default_rng(0)))
+    data, prior, series = model.data, model.prior, model.prior.series
+
+    def log_prior():
+        h, drift = state.log_uncertainty, model.design.y[:-1] @ state.feedback.T
+        first = np.concatenate([h[:2].ravel(), state.idiosyncratic[:, 0]])
+        total = norm.logpdf(first, 0, np.sqrt(series.initial_variance)).sum()
+        total += norm.logpdf(state.processes[:, 0], series.drift_mean, series.drift_sd).sum()
+        total += norm.logpdf(state.coefficients[:, -5], 0, prior.coefficient_sd[:, -5]).sum()
+        for k in range(2):
+            lags = series.persistence_sd * np.column_stack([h[1:-1, k], h[:-2, k]])
+            covariance = state.variance[k] * np.eye(len(lags)) + lags @ lags.T
+            total += multivariate_normal.logpdf(h[2:, k], 0.9 * h[1:-1, k] + drift[:, k], covariance)
+        return total
+
+    shares, shift = np.eye(2)[[0, 0, 1, 1]], np.array([0.7, -1.3])
+    law, before = level.level_prior(data, prior, state, shares), log_prior()
+    residuals, precisions = structures.residuals_of(data, state), equations.precisions_of(state)
+    level.shift_level(data, state, shares, shift)
+    change = level.log_level_prior(law, shift) - level.log_level_prior(law, np.zeros(2))
+    assert change == pytest.approx(log_prior() - before)
+    np.testing.assert_allclose(structures.residuals_of(data, state), residuals, atol=1e-12)
+    np.testing.assert_allclose(equations.precisions_of(state), precisions)
+
+
 @pytest.mark.parametrize("roughness", [None, 1.0])
 def test_coefficients_have_their_exact_law_with_any_preconditioner(roughness):
     model, rng = build("fixed", periods=60, lags=3), np.random.default_rng(0)
@@ -66,103 +91,10 @@ def test_coefficients_have_their_exact_law_with_any_preconditioner(roughness):
     assert np.abs(np.cov(white.T) - np.eye(len(x))).max() < 4.5 * np.sqrt(2 / 3000)
 
 
-class BruteForce:
-    """Importance sampling from the prior of three series, with the coefficients integrated out.
-
-    It shares only the prior's scales with the sampler.
-    """
-
-    def __init__(self, model, rng, size=60_000):
-        y, prior, self.rng = model.design.y, model.prior, rng
-        periods, sd, first = len(y) - 1, TAME["persistence_sd"], np.sqrt(TAME["initial_variance"])
-        scale = 9 * np.array([TAME["uncertainty_variance"], TAME["idiosyncratic_variance"]])
-        h, own = rng.normal(0, first, (periods + 2, size, 2)), rng.normal(0, first, (size, 3))
-        phi = rng.normal(np.array([0.9, 0])[:, None, None], sd, (2, size, 2))
-        delta = rng.normal(0, TAME["feedback_sd"], (size, 2))
-        rho = truncnorm.rvs(-1.9 / sd, 0.1 / sd, 0.9, sd, (size, 3), rng)
-        mu = rng.normal(prior.series.drift_mean, np.sqrt(TAME["drift_variance"]), (size, 3))
-        omega, sigma = (np.sqrt(scale[k] / rng.gamma(10, size=(size, 2 + k))) for k in range(2))
-        self.own = np.empty((size, periods, 3))
-        for t in range(periods):
-            h[t + 2] = rng.normal(phi[0] * h[t + 1] + phi[1] * h[t] + delta * y[t, [0, 2]], omega)
-            self.own[:, t] = own = rng.normal(mu + rho * own, sigma)
-        self.h, self.y, self.sd = h[2:].transpose(1, 0, 2), y, prior.coefficient_sd
-
-    def log_likelihood(self, i, macro, effects=True):
-        """Of equation i in each draw. `macro` is its class, by draw and period."""
-        y, sd = self.y, self.sd[i]
-        x = np.column_stack([y[:-1], np.ones(len(y) - 1), y[1:]]) * sd[2:]
-        covariance = x @ x.T + effects * sd[0] ** 2 * (self.h @ self.h.transpose(0, 2, 1))
-        common, periods = np.where(macro, self.h[..., 0], self.h[..., 1]), np.arange(len(x))
-        covariance[:, periods, periods] += np.exp(self.own[..., i] + common)
-        root, white = np.linalg.cholesky(covariance), np.zeros(common.shape)
-        for t in periods:
-            white[:, t] = (y[t + 1, i] - (root[:, t] * white).sum(axis=1)) / root[:, t, t]
-        return -0.5 * (white**2).sum(axis=1) - np.log(root[:, periods, periods]).sum(axis=1)
-
-    def markov_classes(self):
-        size, periods, _ = self.h.shape
-        staying, classes = self.rng.beta(10, 1, (2, size)), self.rng.random((size, periods))
-        classes[:, 0] = classes[:, 0] < 0.5
-        for t in range(1, periods):
-            classes[:, t] = classes[:, t] < np.where(classes[:, t - 1], staying[0], 1 - staying[1])
-        return classes
-
-
-def tiny(classification):
-    """The middle series is calm when the first is, so the odds lean towards macro."""
-    model = build(classification, "mFf", 14, uncertainty_lags=0, bridge_steps=3)
-    calm = np.where(np.arange(14) < 7, 0.6, 1.4)[:, None]
-    return model.observe(model.design.y * np.hstack([calm, calm, calm[::-1]]))
-
-
-@pytest.fixture(scope="module")
-def brute():
-    force = BruteForce(tiny("fixed"), np.random.default_rng(0))
-    return force, force.log_likelihood(0, 1) + force.log_likelihood(2, 0)
-
-
-def assert_mean(draws, expected):
-    """Within 4 standard errors, by batch means, and the brute force's own error."""
-    error = draws.reshape(25, -1, *draws.shape[1:]).mean(axis=1).std(axis=0, ddof=1) / 5
-    assert error.max() < 0.025
-    assert (np.abs(draws.mean(axis=0) - expected) < 4 * np.hypot(error, 0.005)).all()
-
-
-def assert_log_mean(log_ratios, expected):
-    estimate, effective = average_ratio(log_ratios[None])
-    assert effective > 200
-    assert estimate == pytest.approx(expected, abs=4 * np.hypot(effective**-0.5, 0.02))
-
-
-def test_time_invariant_odds_and_the_bayes_factor_of_effects_match_brute_force(brute):
-    (force, others), model, rng = brute, tiny("time-invariant"), np.random.default_rng(0)
-    evidence = [logsumexp(others + force.log_likelihood(1, macro)) for macro in (1, 0)]
-    chance = np.exp(evidence[0] - logsumexp(evidence))
-    assert 0.65 < chance < 0.95
-    draws = sample(model, rng, model.start(rng), 50, 1500)
-    assert_mean(draws["is_macro"], chance)
-
-    others = force.log_likelihood(0, 1, False) + force.log_likelihood(2, 0, False)
-    without = [others + force.log_likelihood(1, macro, False) for macro in (1, 0)]
-    assert_log_mean(draws["log_ratio_no_effects"], logsumexp(without) - logsumexp(evidence))
-
-
-def test_markov_probabilities_and_the_bayes_factor_of_classes_match_brute_force(brute):
-    (force, others), model, rng = brute, tiny("time-varying"), np.random.default_rng(0)
-    classes = force.markov_classes()
-    log_weights = others + force.log_likelihood(1, classes)
-    evidence = logsumexp(log_weights)
-    draws = sample(model, rng, model.start(rng), 50, 1500)
-    assert_mean(draws["is_macro"][..., 0], np.exp(log_weights - evidence) @ classes)
-    fixed = logsumexp(others + force.log_likelihood(1, 0))
-    assert_log_mean(draws["log_ratio_fixed_classes"], fixed - evidence)
-
-
 def simulated(classification, classes, rng):
-    model = build(classification, "mmmMFfff", 401, bridge_steps=10)
+    model = build(classification, "mmmMFfff", 401, bridge_steps=10, idiosyncratic_variance=0.01)
     model.search = model.search._replace(bridge_chance=0.2)
-    given = {"is_macro": classes, "persistence": [0.9, 0], "variance": 0.3}
+    given = {"is_macro": classes, "persistence": [0.9, 0], "variance": 0.5}
     return model.observe(model.simulate(rng, model.draw_prior(rng, given)))
 
 

@@ -12,11 +12,11 @@ TAME = {
     "tightness": 0.15,
     "intercept_variance": 0.1,
     "impact_variance": 0.1,
-    "feedback_sd": 0.03,
-    "persistence_sd": 0.05,
-    "drift_variance": 0.002,
+    "feedback_sd": 0.01,
+    "persistence_sd": 0.04,
+    "drift_variance": 0.01,
     "initial_variance": 0.5,
-    "uncertainty_variance": 0.15,
+    "uncertainty_variance": 0.1,
     "idiosyncratic_variance": 0.05,
 }
 
