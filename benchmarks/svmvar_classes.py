@@ -1,6 +1,6 @@
 """Start two chains of the preset in opposite time-invariant classes, and compare their answers.
 
-    python benchmarks/svmvar_classes.py ARCHIVE [SWEEPS]
+python benchmarks/svmvar_classes.py ARCHIVE [SWEEPS]
 """
 
 import sys
@@ -29,7 +29,9 @@ def main(archive: str, sweeps: str = "2000") -> None:
             model.advance(rng, state, sweep < WARMUP)
             classes.append(model.record(state)["is_macro"])
         columns[f"from {name}"] = np.mean(classes[WARMUP:], axis=0)
-        columns[f"its switches ({name})"] = np.diff(classes[WARMUP:], axis=0).astype(bool).sum(axis=0)
+        columns[f"its switches ({name})"] = (
+            np.diff(classes[WARMUP:], axis=0).astype(bool).sum(axis=0)
+        )
         print(f"The chain from {name} took {time.perf_counter() - began:.0f} s.", file=sys.stderr)
     table = pd.DataFrame(columns, model.coords["unclassified"])
     print("Probabilities of the macro class:", table.round(3).to_string(), sep="\n")

@@ -42,7 +42,9 @@ def slope_after_a_sweep(rng: np.random.Generator, model: Svmvar, state: State, i
 
 def main(archive: str) -> None:
     fixed = {"model.classification": "fixed"}
-    (run,) = make_plan("macro-financial-uncertainty", archive, True, None, fixed, True).runs.values()
+    (run,) = make_plan(
+        "macro-financial-uncertainty", archive, True, None, fixed, True
+    ).runs.values()
     model, rng = Svmvar(run.model, run.data), np.random.default_rng(0)
     start = model.start(rng)
     start["macro"][model.design.in_doubt] = 0.0

@@ -39,7 +39,7 @@ def _iterate(
 ) -> bool:
     """Bring u from 0 towards K⁻¹z, and say whether it got near enough."""
     size, rest, before = z.size, z.copy(), 1.0
-    work, fit = np.zeros((3, size), np.float32), np.empty(weights.size, np.float32)
+    work, fit = np.zeros((3, size), design.dtype), np.empty(weights.size, design.dtype)
     solved, direction, image = work[0], work[1], work[2]
     for _ in range(MOST_STEPS):
         for j in range(size):
@@ -147,7 +147,14 @@ def draw_equations(
     load_design(data, state)
     weights, sd = precisions_of(state, rows), prior.coefficient_sd
     moved = _draw_each(
-        rng, data, state.preconditioners, weights, sd, state.coefficients, residuals, rows.start or 0
+        rng,
+        data,
+        state.preconditioners,
+        weights,
+        sd,
+        state.coefficients,
+        residuals,
+        rows.start or 0,
     )
     require_finite(moved, "coefficients", "series")
     return float(moved.sum() / len(weights))

@@ -27,14 +27,21 @@ class LevelPrior(NamedTuple):
 def level_prior(data: Data, prior: Prior, state: State, shares: Matrix) -> LevelPrior:
     """If each series' η falls by its row of `shares` (n, 2) times c."""
     (count, periods), series, path = state.macro.shape, prior.series, state.log_uncertainty
-    own = [path[-periods:] - drift_of(data, state), path[-periods - 1 : -1], path[-periods - 2 : -2]]
+    own = [
+        path[-periods:] - drift_of(data, state),
+        path[-periods - 1 : -1],
+        path[-periods - 2 : -2],
+    ]
     rows = np.stack([*(each.T for each in own), np.ones((2, periods))], axis=1)
     grams = rows @ rows.transpose(0, 2, 1) / state.variance[:, None, None]
 
     # Each of these is normal around 0 with its s.d., and falls by its slopes times c.
     drift, rho, _ = state.processes.T
     initial, initial_sd = path[:-periods], np.sqrt(series.initial_variance)
-    intercepts, intercept_sd = state.coefficients[:, -count - 1], prior.coefficient_sd[0, -count - 1]
+    intercepts, intercept_sd = (
+        state.coefficients[:, -count - 1],
+        prior.coefficient_sd[0, -count - 1],
+    )
     terms = [
         (initial.ravel(), -np.tile(np.eye(2), (len(initial), 1)), initial_sd),
         (state.idiosyncratic[:, 0], shares, initial_sd),

@@ -8,14 +8,14 @@ Component 0 is macro and 1 is financial. xₜ holds h at lags 0 to L − 1, y at
 constant, and last yₜ, of which equation i reads the first i.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from macrovol.kernels.jit import Indices, Matrix, Vector
 
-Singles = NDArray[np.float32]
+Singles = NDArray[Any]  # float32, which the BLAS primitives take too
 
 OWN_LAGS = 2  # of h in its own equations
 VARIANCE_SHAPE = 10.0  # of the inverse-gamma priors of σ² and ω²

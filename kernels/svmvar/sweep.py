@@ -12,8 +12,8 @@ from numpy.random import Generator
 from macrovol.kernels.checks import require_finite
 from macrovol.kernels.jit import Matrix
 from macrovol.kernels.svmvar.bridge import switch_class
-from macrovol.kernels.svmvar.equations import draw_equations
 from macrovol.kernels.svmvar.cholesky import learn_precisions, log_ratio_of_no_effects, precondition
+from macrovol.kernels.svmvar.equations import draw_equations
 from macrovol.kernels.svmvar.idiosyncratic import draw_every_idiosyncratic
 from macrovol.kernels.svmvar.structures import Data, Prior, State, common_part, residuals_of
 from macrovol.kernels.svmvar.switching import draw_levels_and_classes
@@ -55,13 +55,13 @@ def sweep(
     common, own = common_part(state, state.macro), (state.idiosyncratic, state.processes)
     rates.append(draw_every_idiosyncratic(rng, prior.series, residuals, common, *own, settle))
     draw_levels_and_classes(rng, data, prior, state, residuals, switching, settle)
-    draw_uncertainty_process(rng, data, prior, state)
+    draw_uncertainty_process(rng, data, prior, state)  # next: the step above integrates φ out
     rates.append(draw_uncertainty(rng, data, prior, state, residuals, settle))
     require_finite(state.log_uncertainty, "uncertainty", "component")
     if prior.unclassified.size and not search.markov:
         rates.append(0.0 if settle else _search(rng, data, prior, search, state, residuals))
 
-    # Factors cost the square of the regressors, so a large model takes them seldom.
+    # Cholesky factors cost the square of the regressors, so a large model takes them seldom.
     due = done % max(1, len(data.design) ** 2 // 1500) == 0
     if warmup:
         learn_precisions(state)

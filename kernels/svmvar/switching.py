@@ -53,7 +53,12 @@ def _fit(
 
 @kernel
 def _alternate(
-    rng: Generator, level: LevelPrior, prior: SeriesPrior, rows: Switching, paths: Matrix, settle: bool
+    rng: Generator,
+    level: LevelPrior,
+    prior: SeriesPrior,
+    rows: Switching,
+    paths: Matrix,
+    settle: bool,
 ) -> Vector:
     """Update the switching series in place, and return the c that is still to be added to h."""
     periods, shift = paths.shape[1], np.zeros(2)

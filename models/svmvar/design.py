@@ -47,7 +47,9 @@ class Design:
 
 
 def _classes(settings: SvmvarSettings, data: xr.Dataset, series: list[str]) -> tuple[Array, Array]:
-    remedy = 'Put each series in the group "macro" or "financial", with data.groups or in its block.'
+    remedy = (
+        'Put each series in the group "macro" or "financial", with data.groups or in its block.'
+    )
     if "group" not in data:
         raise ModelError(f"svmvar needs to know the class of each series. {remedy}")
     groups = np.array([str(group).casefold() for group in data["group"].values])

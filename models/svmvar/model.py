@@ -33,9 +33,10 @@ class Svmvar(Model):
         steps = ["coefficients", "idiosyncratic", "uncertainty"]
         self.metropolis_steps = [*steps, "classes"] if bridged else steps
         count, regressors = len(design.series), len(self.data.design)
-        scan = count * (300 + 0.017 * regressors**2) + 1500
-        bridges = bridged * BRIDGE_CHANCE * settings.bridge_steps * (700 + 25 * count)
-        self.sweep_seconds = 1e-9 * design.periods * (scan + bridges) + 5e-4
+        # Nanoseconds a period: the equations, the rounds of Markov classes, and the bridges.
+        work = 2000 + count * (200 + 2.2 * regressors) + 3500 * (design.searched.size - bridged)
+        work += bridged * BRIDGE_CHANCE * settings.bridge_steps * (700 + 20 * count)
+        self.sweep_seconds = 1e-9 * design.periods * work + 1e-3
 
     def start(self, rng: Generator) -> State:
         return states.start(rng, self.design, self.prior)._asdict()

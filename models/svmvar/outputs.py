@@ -78,7 +78,9 @@ def values_in(design: Design, state: State) -> dict[str, Array]:
         "variance": state.variance,
         "intercepts": state.coefficients[:, -count - 1],
         "contemporaneous": np.eye(count) - state.coefficients[:, -count:],
-        "coefficients": state.coefficients[:, design.effects : -count - 1].reshape(count, -1, count),
+        "coefficients": state.coefficients[:, design.effects : -count - 1].reshape(
+            count, -1, count
+        ),
         "uncertainty_effects": state.coefficients[:, : design.effects].reshape(count, -1, 2),
         "idiosyncratic_log_variance": state.idiosyncratic[:, 1:].T,
         "last_idiosyncratic_log_variance": state.idiosyncratic[:, -1],

@@ -95,7 +95,9 @@ def draw_prior(rng: Generator, design: Design, prior: Prior, given: Mapping[str,
     state.persistence[:] = rng.normal([PERSISTENCE, 0], series.persistence_sd, (2, OWN_LAGS))
     low, high = ndtr((np.array([-1, 1]) - PERSISTENCE) / series.persistence_sd)
     state.processes[:, 0] = rng.normal(series.drift_mean, series.drift_sd)
-    state.processes[:, 1] = PERSISTENCE + series.persistence_sd * ndtri(rng.uniform(low, high, count))
+    state.processes[:, 1] = PERSISTENCE + series.persistence_sd * ndtri(
+        rng.uniform(low, high, count)
+    )
     initial_sd = np.sqrt(series.initial_variance)
     state.log_uncertainty[: design.initial_periods] = rng.normal(
         0, initial_sd, (design.initial_periods, 2)

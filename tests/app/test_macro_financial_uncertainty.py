@@ -91,6 +91,8 @@ def test_fixed_classes_against_an_independent_implementation(real_data):
     found = pd.DataFrame(np.median(paths[100:], axis=0), model.coords["time"])
     peaks = found[0]["2020-04-01"], found[0]["2008-10-01"], found[1]["2000-03-01"]
     np.testing.assert_allclose(peaks, [6.1, 2.1, 2.7], rtol=0.15)
-    for k, (outside, expected) in enumerate(zip(plan.comparisons["series"].values(), [0.68, 0.66], strict=True)):
+    for k, (outside, expected) in enumerate(
+        zip(plan.comparisons["series"].values(), [0.68, 0.66], strict=True)
+    ):
         values = pd.Series(outside["values"]).rename(pd.Timestamp)
         assert found[k].corr(values) == pytest.approx(expected, abs=0.05)

@@ -115,10 +115,14 @@ def test_effects_agree_with_the_structural_form(classification):
     shocks = h[2:] - draw["persistence"][:, 0] * h[1:-1] - draw["persistence"][:, 1] * h[:-2]
     shocks -= data["y"].values[1:-1] @ draw["feedback"].T
     np.testing.assert_allclose(found["uncertainty_shocks"], shocks, atol=1e-12)
-    residuals = structures.residuals_of(model.observe(data["y"].values).data, structures.State(**state))
+    residuals = structures.residuals_of(
+        model.observe(data["y"].values).data, structures.State(**state)
+    )
     own = (np.linalg.inv(draw["contemporaneous"]) ** 2) @ (residuals**2).mean(axis=1)
     explained = (found["responses"][0] / 2) ** 2
-    np.testing.assert_allclose(found["variance_shares"][0].T, explained.T / (own + explained.sum(1)))
+    np.testing.assert_allclose(
+        found["variance_shares"][0].T, explained.T / (own + explained.sum(1))
+    )
 
 
 def test_variance_shares_are_those_of_simulated_forecast_errors():

@@ -70,7 +70,10 @@ def assert_probability(draws, above, below):
 
 
 def assert_bayes_factor(log_ratios, above, below):
-    (estimate, effective), (expected, error) = average_ratio(log_ratios), ratio_of_means(above, below)
+    (estimate, effective), (expected, error) = (
+        average_ratio(log_ratios),
+        ratio_of_means(above, below),
+    )
     assert abs(estimate - np.log(expected)) < 4 * np.hypot(effective**-0.5, error / expected) < 0.4
 
 

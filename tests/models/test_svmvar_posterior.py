@@ -56,7 +56,9 @@ def test_the_prior_of_the_levels_integrates_persistence_out():
         for k in range(2):
             lags = series.persistence_sd * np.column_stack([h[1:-1, k], h[:-2, k]])
             covariance = state.variance[k] * np.eye(len(lags)) + lags @ lags.T
-            total += multivariate_normal.logpdf(h[2:, k], 0.9 * h[1:-1, k] + drift[:, k], covariance)
+            total += multivariate_normal.logpdf(
+                h[2:, k], 0.9 * h[1:-1, k] + drift[:, k], covariance
+            )
         return total
 
     shares, shift = np.eye(2)[[0, 0, 1, 1]], np.array([0.7, -1.3])

@@ -28,7 +28,9 @@ def _chances_figure(chances: pd.DataFrame, converged: bool) -> Figure:
 
 
 def _classes(subject: Subject, entries: list[Entry]) -> tuple[list[Block], list[str]]:
-    tables, charted, findings = [], [], {}
+    tables = []
+    charted: list[Block] = []
+    findings: dict[bool, str] = {}  # for the first run of each kind
     for entry in entries:
         run = subject.run(entry)
         draws = run.select("is_macro").load()
@@ -45,10 +47,14 @@ def _classes(subject: Subject, entries: list[Entry]) -> tuple[list[Block], list[
         tables.append(pd.DataFrame(columns).rename_axis("Series").reset_index())
         listed = ", ".join(f"{name} {chance:.2f}" for name, chance in by_chain.mean().items())
         what = "share of time in" if varying else "probability of"
-        findings.setdefault(varying, f"In {entry.marked_label}, the {what} the macro class: {listed}.")
+        findings.setdefault(
+            varying, f"In {entry.marked_label}, the {what} the macro class: {listed}."
+        )
         if varying and not charted:
             chances = draws.mean(["chain", "draw"]).to_pandas()
-            caption = f"The probability of the macro class in each period, run {entry.marked_label}."
+            caption = (
+                f"The probability of the macro class in each period, run {entry.marked_label}."
+            )
             if chances.shape[1] > MOST_CHARTED:
                 caption += f" These are the first {MOST_CHARTED} series."
             charted.append(Chart("classes", caption, _chances_figure(chances, entry.converged)))
@@ -93,7 +99,9 @@ def _bayes_factors(subject: Subject, entries: list[Entry]) -> list[Block]:
         "draws. Where a few draws make up nearly all of it, it tends to be far too low, and more "
         f"draws barely help. So a number is given only from {RELIABLE_DRAWS} effective draws."
     )
-    frame = pd.DataFrame(rows, columns=["Run", "Restriction", "Effective draws", "Log Bayes factor"])
+    frame = pd.DataFrame(
+        rows, columns=["Run", "Restriction", "Effective draws", "Log Bayes factor"]
+    )
     caption = "Bayes factors in natural logs, with Monte Carlo standard errors."
     return [text, Table("bayes-factors", caption, frame, {"Effective draws": ",.1f"})]
 
