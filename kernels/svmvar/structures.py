@@ -10,7 +10,6 @@ constant, and last yₜ, of which equation i reads the first i.
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from macrovol.kernels.jit import Indices, Matrix, Vector
