@@ -6,6 +6,7 @@ from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import ModelSettings
+from macrovol.models.svmvar.settings import SvmvarSettings
 
 KINDS: dict[str, type[ModelSettings]] = {
     "hcsv": HcsvSettings,
@@ -13,4 +14,5 @@ KINDS: dict[str, type[ModelSettings]] = {
     "bvar-sv": BvarSvSettings,
     "gfsv": GfsvSettings,
     "hivar": HivarSettings,
+    "svmvar": SvmvarSettings,
 }
