@@ -34,9 +34,7 @@ def main(archive: str, sweeps: str = "1000") -> None:
     print_race(seconds, paths)
     print("Targets: NumPy is 2 times slower, and a sweep takes under 28 ms.")
     gap = (paths["numba"] - paths["NumPy"]).mean(axis=(0, 1)) / paths["numba"].std(axis=(0, 1))
-    print(
-        f"The posterior means of h differ by {np.sqrt((gap**2).mean()):.2f} s.d., in root mean square."
-    )
+    print(f"The posterior means of h differ by {np.sqrt((gap**2).mean()):.2f} s.d. (rms).")
     for model in searching:
         seconds, _ = race(model, {}, path_of, warmup=100, sweeps=7 * BATCH, **size)
         name = model.design.settings.classification

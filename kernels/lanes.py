@@ -13,9 +13,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from macrovol.kernels.jit import inlined
+
 WIDTH = 4
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 Lanes = Any  # such a value exists only inside kernels
+Three = tuple[Lanes, Lanes, Lanes]
 
 
 class LanesType(types.Type):
@@ -79,6 +82,11 @@ def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
     return LANES(LANES), lambda _, builder, __, xs: _llvm(builder, "sqrt", xs)
+
+
+@inlined
+def add_multiple(sums: Three, x: Lanes, terms: Three) -> Three:
+    return fused(x, terms[0], sums[0]), fused(x, terms[1], sums[1]), fused(x, terms[2], sums[2])
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:

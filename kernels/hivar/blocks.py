@@ -12,10 +12,10 @@ from numpy.random import Generator
 from macrovol.kernels.hivar.eigen import diagonalize
 from macrovol.kernels.hivar.fours import add_product, multiply_four
 from macrovol.kernels.hivar.impacts import integrate_out, solve_impacts
-from macrovol.kernels.hivar.normal import fill_normal
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
+from macrovol.kernels.normal import fill_normal
 
 
 @kernel

@@ -6,9 +6,18 @@ At a sector's sizes, BLAS and LAPACK spend longer on preparing a call than on it
 import numpy as np
 
 from macrovol.kernels.jit import Matrix, inlined, kernel
-from macrovol.kernels.lanes import WIDTH, Lanes, fused, load, repeat, sqrt, store
+from macrovol.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Three,
+    add_multiple,
+    fused,
+    load,
+    repeat,
+    sqrt,
+    store,
+)
 
-Three = tuple[Lanes, Lanes, Lanes]
 Places = tuple[int, int, int]
 
 
@@ -35,11 +44,6 @@ def _put(a: Matrix, start: int, places: Places, values: Three) -> None:
     store(a, start + places[2], values[2])
 
 
-@inlined
-def _add_multiple(sums: Three, x: Lanes, terms: Three) -> Three:
-    return fused(x, terms[0], sums[0]), fused(x, terms[1], sums[1]), fused(x, terms[2], sums[2])
-
-
 @kernel
 def multiply_four(out: Matrix, add: bool, a: Matrix, b: Matrix, flip: bool) -> None:
     """Set `out` to a b, or to a b′, or `add` that to it. Tiles of 3 × 3 stay in registers."""
@@ -58,9 +62,9 @@ def multiply_four(out: Matrix, add: bool, a: Matrix, b: Matrix, flip: bool) -> N
                 third = _get(out, down[2], places)
             for k in range(inner):
                 terms = _get(b, k * along, right)
-                first = _add_multiple(first, load(a, left[0] + k), terms)
-                second = _add_multiple(second, load(a, left[1] + k), terms)
-                third = _add_multiple(third, load(a, left[2] + k), terms)
+                first = add_multiple(first, load(a, left[0] + k), terms)
+                second = add_multiple(second, load(a, left[1] + k), terms)
+                third = add_multiple(third, load(a, left[2] + k), terms)
             # Where a tile overhangs, it repeats the last row or column.
             _put(out, down[0], places, first)
             _put(out, down[1], places, second)
@@ -77,7 +81,7 @@ def cholesky_four(a: Matrix) -> None:
             rows = i * size, min(i + 1, size - 1) * size, min(i + 2, size - 1) * size
             rest = _get(a, j, rows)
             for k in range(j):
-                rest = _add_multiple(rest, repeat(-0.0) - load(a, j * size + k), _get(a, k, rows))
+                rest = add_multiple(rest, repeat(-0.0) - load(a, j * size + k), _get(a, k, rows))
             if i == j:
                 inverse = repeat(1.0) / sqrt(rest[0])
             _put(a, j, rows, (rest[0] * inverse, rest[1] * inverse, rest[2] * inverse))

@@ -6,16 +6,8 @@ At a VAR's sizes, BLAS and LAPACK spend as long on preparing a call as on its ar
 
 import numpy as np
 
-from macrovol.kernels.jit import Matrix, Vector, at, inlined, kernel
-from macrovol.kernels.lanes import WIDTH, Lanes, fused, load, repeat, sqrt, store
-
-Three = tuple[Lanes, Lanes, Lanes]
-
-
-@inlined
-def _accumulate(sums: Three, number: float, terms: Three) -> Three:
-    x = repeat(number)
-    return fused(x, terms[0], sums[0]), fused(x, terms[1], sums[1]), fused(x, terms[2], sums[2])
+from macrovol.kernels.jit import Matrix, Vector, at, kernel
+from macrovol.kernels.lanes import WIDTH, add_multiple, fused, load, repeat, sqrt, store
 
 
 @kernel
@@ -36,14 +28,14 @@ def _weighted_grams(regressors: Matrix, weights: Matrix, size: int, gram: Matrix
             whole = a + 2 < size
             for t in range(periods if whole else 0):
                 terms = load(strip, 3 * t), load(strip, 3 * t + 1), load(strip, 3 * t + 2)
-                first = _accumulate(first, regressors[rows[0], t], terms)
-                second = _accumulate(second, regressors[rows[1], t], terms)
-                third = _accumulate(third, regressors[rows[2], t], terms)
-                fourth = _accumulate(fourth, regressors[rows[3], t], terms)
+                first = add_multiple(first, repeat(regressors[rows[0], t]), terms)
+                second = add_multiple(second, repeat(regressors[rows[1], t]), terms)
+                third = add_multiple(third, repeat(regressors[rows[2], t]), terms)
+                fourth = add_multiple(fourth, repeat(regressors[rows[3], t]), terms)
             for t in range(0 if whole else periods):
                 terms = load(strip, 3 * t), load(strip, 3 * t + 1), load(strip, 3 * t + 2)
-                first = _accumulate(first, regressors[rows[0], t], terms)
-                second = _accumulate(second, regressors[rows[1], t], terms)
+                first = add_multiple(first, repeat(regressors[rows[0], t]), terms)
+                second = add_multiple(second, repeat(regressors[rows[1], t]), terms)
             tile = first, second, third, fourth
             for row in range(min(4, size - a)):
                 for column in range(min(3, size - b)):

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from macrovol.kernels.banded import draw_banded
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
+from macrovol.kernels.normal import fill_normal
 from macrovol.kernels.triangular.linearised import is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
@@ -81,8 +82,7 @@ def _draw_with_path(
     _add_products(sums, links, variances, -1.0)
 
     drawn, later = _draw_unknowns(rng, sums, mean, sd), 0.0
-    for t in range(periods + 1):
-        path[t] = rng.standard_normal()
+    fill_normal(rng, path)
     for step in range(periods + 1):
         row = at(periods - step)
         pull = links[row, OBSERVED] - links[row, 0] * drawn[0] - links[row, 1] * drawn[1]

@@ -6,6 +6,7 @@ from numpy.random import Generator
 from macrovol.kernels import blas
 from macrovol.kernels.jit import Matrix, at, kernel
 from macrovol.kernels.lanes import WIDTH
+from macrovol.kernels.normal import fill_normal
 from macrovol.kernels.triangular.factorization import (
     factorize_four,
     solve_lower_lane,
@@ -43,6 +44,8 @@ def draw_coefficients(
     weights = np.empty((count, periods))
     blas.multiply(weights, 0.0, 1.0, triangle * triangle, True, precisions, False)
     factor, scores, change = np.empty((size, size, WIDTH)), np.empty(periods), np.empty(size)
+    noise = np.empty((count, size))
+    fill_normal(rng, noise.ravel())
     for j in range(count):
         if j % WIDTH == 0:
             factorize_four(regressors, weights, regression.prior_precision, j, size, factor)
@@ -58,7 +61,7 @@ def draw_coefficients(
         blas.apply(change, 1.0, 1.0, regressors, False, scores)
         solve_lower_lane(factor, j % WIDTH, change)
         for a in range(size):
-            change[a] += rng.standard_normal()
+            change[a] += noise[j, a]
         solve_upper_lane(factor, j % WIDTH, change)
 
         for a in range(size):

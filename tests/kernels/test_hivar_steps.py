@@ -6,12 +6,12 @@ from scipy import linalg, stats
 
 from macrovol.kernels.hivar.covariance import draw_covariances
 from macrovol.kernels.hivar.eigen import diagonalize
-from macrovol.kernels.hivar.normal import EDGES, TAIL, fill_normal
 from macrovol.kernels.hivar.regressors import regressors_of
 from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.shocks import draw_orthonormal
 from macrovol.kernels.hivar.structures import State
 from macrovol.kernels.hivar.sweep import draw_means, residuals_of
+from macrovol.kernels.normal import EDGES, TAIL, fill_normal
 from macrovol.models.hivar.settings import HivarSettings
 from support.sectors import DEMAND, sector_panel
 

@@ -1,7 +1,7 @@
 """Standard normals in bulk, by the ziggurat of Marsaglia and Tsang (2000).
 
-A sweep needs one for every coefficient. The generator's own method branches on a random sign, which
-no processor can predict; here the sign comes with the uniform, in about half the time.
+The generator's own method branches on a random sign, which no processor can predict. Here the sign
+comes with the uniform, in about half the time.
 """
 
 import math
