@@ -76,7 +76,7 @@ MISTAKES = {
 def test_a_wrong_move_fails(name, monkeypatch):
     move = getattr(moves, name)
     monkeypatch.setattr(moves, name, lambda *arguments: MISTAKES[name](move, *arguments))
-    # A Jacobian that is off by two powers is subtle, and takes the whole test to show.
-    replications = 1500 if name == "rescale" else 400
+    # The subtler mistakes take more replications to show, up to those of the test above.
+    replications = {"rescale": 1500, "shear": 800}.get(name, 400)
     verdict = geweke(small_model(), statistics, replications=replications, sweeps=4)
     assert not verdict.passed
