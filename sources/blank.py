@@ -1,41 +1,11 @@
 """A panel with a shape and no data, for experiments that simulate their own."""
 
-from typing import Annotated, Self
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from macrovol.sources import limits
-
-MOST_PERIODS = 3000  # dates must stay within the range of datetime64[ns]
-
-
-class BlankSettings(BaseModel):
-    """`[data.blank]`. Series k of a group is called GROUP.k, and a sector's group is sectorN."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    periods: int = Field(ge=4, le=MOST_PERIODS, description="Rows, initial lags included.")
-    series: int = Field(0, ge=0, description="The number of series, if they have no groups.")
-    groups: dict[str, Annotated[int, Field(ge=1)]] = Field({}, description="Named groups' sizes.")
-    sectors: int = Field(
-        0, ge=0, le=100_000, description="The number of further groups, all of one size."
-    )
-    sector_size: int = Field(2, ge=1, description="The series in each of those.")
-    controls: int = Field(0, ge=0, le=100, description="The number of observed controls.")
-
-    def numbered(self) -> dict[str, int]:
-        return {f"sector{number + 1}": self.sector_size for number in range(self.sectors)}
-
-    @model_validator(mode="after")
-    def _grouped_or_not(self) -> Self:
-        if bool(self.series) == bool(self.groups or self.sectors):
-            raise ValueError("give either series, or groups and sectors")
-        for name in self.groups.keys() & self.numbered().keys():
-            raise ValueError(f'"{name}" is the name of one of the sectors; rename that group')
-        return self
+from macrovol.sources.settings import BlankSettings
 
 
 def blank_panel(settings: BlankSettings) -> xr.Dataset:

@@ -13,7 +13,6 @@ from pydantic import (
     model_validator,
 )
 
-from macrovol.sources.blank import BlankSettings
 from macrovol.sources.formula import Formula
 from macrovol.sources.spellings import parse_stamp
 from macrovol.sources.vintages import Vintage
@@ -28,6 +27,7 @@ TRANSFORM_CODES = {
     7: "growth-difference",
 }
 USUAL_FACTORS = 7
+MOST_PERIODS = 3000  # of a blank panel, whose dates must stay within the range of datetime64[ns]
 
 
 def _transform_name(value: Any) -> Any:
@@ -205,6 +205,32 @@ class SectorSettings(BaseModel):
 
     def sources(self) -> list[str]:
         return ["bea-pce", "bea-io", *["g17"] * ("production" in self.variables)]
+
+
+class BlankSettings(BaseModel):
+    """`[data.blank]`. Series k of a group is called GROUP.k, and a sector's group is sectorN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    periods: int = Field(ge=4, le=MOST_PERIODS, description="Rows, initial lags included.")
+    series: int = Field(0, ge=0, description="The number of series, if they have no groups.")
+    groups: dict[str, Annotated[int, Field(ge=1)]] = Field({}, description="Named groups' sizes.")
+    sectors: int = Field(
+        0, ge=0, le=100_000, description="The number of further groups, all of one size."
+    )
+    sector_size: int = Field(2, ge=1, description="The series in each of those.")
+    controls: int = Field(0, ge=0, le=100, description="The number of observed controls.")
+
+    def numbered(self) -> dict[str, int]:
+        return {f"sector{number + 1}": self.sector_size for number in range(self.sectors)}
+
+    @model_validator(mode="after")
+    def _grouped_or_not(self) -> Self:
+        if bool(self.series) == bool(self.groups or self.sectors):
+            raise ValueError("give either series, or groups and sectors")
+        for name in self.groups.keys() & self.numbered().keys():
+            raise ValueError(f'"{name}" is the name of one of the sectors; rename that group')
+        return self
 
 
 class DataSettings(ReadingOptions):

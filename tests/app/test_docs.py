@@ -14,7 +14,7 @@ from macrovol.flows.derived import Changes
 from macrovol.flows.montecarlo.settings import MonteCarloSettings, Values
 from macrovol.flows.settings import RefreshSettings, SamplerSettings, VarSettings
 from macrovol.models.registry import KINDS
-from macrovol.sources.blank import BlankSettings
+from macrovol.sources.settings import BlankSettings
 from macrovol.storage.store import Store
 from support.runs import experiments_of, plan_of, write_study
 from support.stores import command, fill
