@@ -18,6 +18,7 @@ from macrovol.models.units import Units
 
 TRACED = ("horizon", "series", "shock")
 PERIODS_AHEAD = 48
+LARGEST_PART = 10  # times a series' largest value, beyond which a decomposition has exploded
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a shock of one s.d., in the series' own units"),
     "level_responses": Output(TRACED, "the response, cumulated where a series is differenced"),
@@ -27,6 +28,7 @@ OUTPUTS = {
     "decomposition": Output(
         ("time", "series", "part"), "a part of the series, in its own units", kept="moments"
     ),
+    "decomposition_explodes": Output((), "1 if another draw stands in for its decomposition"),
     "largest_root": Output((), "of the joint autoregression of the data and h"),
     "explodes": Output((), f"1 if a path simulated {PERIODS_AHEAD} periods ahead explodes"),
 }
@@ -83,19 +85,43 @@ class SvmvarEffects(Effects):
         common = rng.normal(0, np.sqrt(draw["variance"]), (PERIODS_AHEAD, 2))
         return rng.normal(0, np.exp(own / 2)), common, loadings_of(macro)
 
-    def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
-        design, units, system = self.design, self.units, system_of(draw)
-        y, x = design.y, np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
+    def _history(self, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:
+        """The system, the path of h, and the loadings."""
+        design = self.design
+        x = np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
         macro = np.tile(design.macro, (design.periods, 1))
         if design.searched.size:
             macro[:, design.searched] = draw["is_macro"]
-        loadings, impacts = loadings_of(macro), np.diag(np.sqrt(draw["variance"]))
+        return system_of(draw), x, loadings_of(macro)
 
+    def _decompose(self, draw: Mapping[str, Array]) -> tuple[Array, bool]:
+        """The parts, and whether they stay within bounds."""
+        (system, x, loadings), y = self._history(draw), self.design.y
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = factor_system.decompose(system, y, x, loadings)
+        return parts, bool((np.abs(parts) <= LARGEST_PART * np.abs(y).max(axis=0)[:, None]).all())
+
+    def _stand_in(self, rng: Generator) -> Array:
+        """The parts of a random draw of the chain among those within bounds, or else NaN.
+
+        Only moments are kept, and one explosive draw would swamp them.
+        """
+        for row in rng.permutation(len(self._draws["variance"])):
+            other = {name: each[row].astype(float) for name, each in self._draws.items()}
+            parts, bounded = self._decompose(other)
+            if bounded:
+                return parts
+        return np.full_like(parts, np.nan)
+
+    def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
+        design, units, y = self.design, self.units, self.design.y
+        (system, x, loadings), impacts = self._history(draw), np.diag(np.sqrt(draw["variance"]))
         responses, own = factor_system.responses(system, impacts, design.settings.horizon)
         residuals, shocks = factor_system.shocks_of(system, y, x, np.zeros_like(loadings))
-        parts = units.original(factor_system.decompose(system, y, x, loadings))
+        parts, bounded = self._decompose(draw)
+        parts = units.original(parts if bounded else self._stand_in(rng))
         parts[..., 0] += units.center
-        future = self._future(rng, draw, macro[-1])
+        future = self._future(rng, draw, loadings[-1, :, 0])
         return {
             "responses": units.original(responses),
             "level_responses": units.levels(responses),
@@ -103,6 +129,7 @@ class SvmvarEffects(Effects):
             "variance_shares": variance_shares(system, responses, (residuals**2).mean(axis=0)),
             "uncertainty_shocks": shocks,
             "decomposition": parts,
+            "decomposition_explodes": np.array(not bounded),
             "largest_root": np.array(factor_system.largest_root(system)),
             "explodes": np.array(factor_system.explodes(system, y, x, *future)),
         }

@@ -125,6 +125,25 @@ def test_effects_agree_with_the_structural_form(classification):
     )
 
 
+def test_an_explosive_draw_does_not_swamp_the_decomposition():
+    data, rng = panel("mf", 200), np.random.default_rng(0)
+    settings = settings_for(data, "fixed")
+    model, effects = settings.build(data), settings.build_effects(data)
+    tame = model.record(model.draw_prior(rng, {"persistence": [0.5, 0], "variance": 0.01}))
+    wild = tame | {"persistence": np.array([[1.2, 0.0]] * 2)}
+    chain = {
+        name: (("draw", *model.outputs[name].dims), [wild[name], tame[name]])
+        for name in effects.reads
+    }
+    effects.read(xr.Dataset(chain), 2)
+    state, found = effects.start(rng), []
+    for _ in range(2):
+        effects.advance(rng, state, False)
+        found.append(effects.record(state))
+    assert [each["decomposition_explodes"] for each in found] == [True, False]
+    np.testing.assert_array_equal(found[0]["decomposition"], found[1]["decomposition"])
+
+
 def test_variance_shares_are_those_of_simulated_forecast_errors():
     model, rng = build("fixed", "mf", effect_variance=1.0), np.random.default_rng(0)
     draw = model.record(model.draw_prior(rng, {"feedback": 0.1 * np.eye(2)}))

@@ -63,6 +63,11 @@ def section(subject: Subject) -> Section | None:
     blocks: list[Block] = [table]
     if len(alike) > len(runs):
         blocks.insert(0, f"These are the first {len(runs)} of {len(alike)} runs on the same data.")
+    dropped = ", ".join(
+        f"{float(subject.run(run).select('decomposition_explodes').mean()):.1%} in {label}"
+        for label, run in runs.items()
+    )
+    blocks.append(f"Historical decompositions leave out the draws whose parts explode: {dropped}.")
     medians = {label: subject.summary(run, "level_responses")["q50"] for label, run in runs.items()}
     for shock in next(iter(medians.values()))["shock"].values if len(runs) > 1 else ():
         traced = {label: each.sel(shock=shock) for label, each in medians.items()}
