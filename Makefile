@@ -31,4 +31,5 @@ lint: install
 bench: install
 	$(BIN)/python benchmarks/hcsv.py
 	$(BIN)/python benchmarks/triangular.py
+	$(BIN)/python benchmarks/svmvar.py
 	$(BIN)/python benchmarks/hivar.py

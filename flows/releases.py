@@ -23,7 +23,9 @@ def moving_sources(study: Study, baseline_only: bool) -> dict[str, list[str]]:
     for run in [study.baseline, *([] if baseline_only else study.specifications.values())]:
         later = run.var.data if run.var and not baseline_only else None
         for data in filter(None, [run.data, later]):
-            for source in set(data.sources()) - {*run.data.vintages, *data.vintages}:
+            needed = [block for block in data.series if not block.optional]
+            awaited = data.model_copy(update={"series": needed}).sources()
+            for source in set(awaited) - {*run.data.vintages, *data.vintages}:
                 names = sources.setdefault(source, set())
                 for block in data.series:
                     if block.source == source == "fred":

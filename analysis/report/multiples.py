@@ -37,7 +37,7 @@ def multiples(
     placed = {}
     for at, name in enumerate(shown):
         axes = placed[name] = sheet.figure.add_subplot(sheet.grid[divmod(at, columns)])
-        axes.set_title(charts.label(name, 88 // columns))
+        axes.set_title(charts.label(name, 78 // columns))
         axes.set_xlabel(labels[0] * (at + columns >= len(shown)))
         axes.set_ylabel(labels[1] * (at % columns == 0))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))

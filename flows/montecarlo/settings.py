@@ -20,7 +20,7 @@ class Values(BaseModel):
         None, description="A mean and an s.d. to draw with."
     )
     correlation: float = Field(
-        0.0, ge=0, le=1, description="Of normal draws for the series of one group."
+        0.0, ge=0, le=1, description="Of all normal draws for the series of one group."
     )
 
     @model_validator(mode="after")

@@ -56,7 +56,8 @@ class Rule:
         noise = np.sqrt(1 - block.correlation) * rng.standard_normal(self.shape)
         if block.correlation and self.groups:
             axis, groups = self.groups
-            noise += np.sqrt(block.correlation) * rng.standard_normal(self.shape).take(groups, axis)
+            shared = rng.standard_normal(groups.max() + 1)[groups]
+            noise += np.sqrt(block.correlation) * shared.reshape(-1, *[1] * (noise.ndim - axis - 1))
         return np.asarray(block.normal[0] + block.normal[1] * noise)
 
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.propagation import System, propagate
 from macrovol.models import factor_system
-from macrovol.models.effects import Effects
+from macrovol.models.factor_effects import OUTPUTS, TRACED, FactorEffects
 from macrovol.models.protocol import Array, Output
 from macrovol.models.svmvar.design import COMPONENTS, make_design
 from macrovol.models.svmvar.outputs import declare_outputs
@@ -16,22 +16,8 @@ from macrovol.models.svmvar.settings import SvmvarSettings
 from macrovol.models.svmvar.system import classes_ahead, idiosyncratic_ahead, loadings_of, system_of
 from macrovol.models.units import Units
 
-TRACED = ("horizon", "series", "shock")
 PERIODS_AHEAD = 48
-LARGEST_PART = 10  # times a series' largest value, beyond which a decomposition has exploded
-OUTPUTS = {
-    "responses": Output(TRACED, "the response to a shock of one s.d., in the series' own units"),
-    "level_responses": Output(TRACED, "the response, cumulated where a series is differenced"),
-    "uncertainty_responses": Output(("horizon", "component", "shock"), "the response of h"),
-    "variance_shares": Output(TRACED, "the shock's share of the forecast error variance"),
-    "uncertainty_shocks": Output(("time", "component"), "the shocks to h"),
-    "decomposition": Output(
-        ("time", "series", "part"), "a part of the series, in its own units", kept="moments"
-    ),
-    "decomposition_explodes": Output((), "1 if another draw stands in for its decomposition"),
-    "largest_root": Output((), "of the joint autoregression of the data and h"),
-    "explodes": Output((), f"1 if a path simulated {PERIODS_AHEAD} periods ahead explodes"),
-}
+SHARES = Output(TRACED, "the shock's share of the forecast error variance")
 
 
 def variance_shares(system: System, responses: Array, variances: Array) -> Array:
@@ -54,10 +40,11 @@ def variance_shares(system: System, responses: Array, variances: Array) -> Array
     return np.asarray((responses**2).cumsum(axis=0) / total.cumsum(axis=0)[..., None])
 
 
-class SvmvarEffects(Effects):
+class SvmvarEffects(FactorEffects):
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
-        self.units, self.outputs = Units(data, settings.growth_rates), OUTPUTS
+        self.y, self.units = design.y, Units(data, settings.growth_rates)
+        self.outputs = OUTPUTS | {"variance_shares": SHARES}
         self.reads = [
             name
             for name, output in declare_outputs(design).items()
@@ -85,8 +72,7 @@ class SvmvarEffects(Effects):
         common = rng.normal(0, np.sqrt(draw["variance"]), (PERIODS_AHEAD, 2))
         return rng.normal(0, np.exp(own / 2)), common, loadings_of(macro)
 
-    def _history(self, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:
-        """The system, the path of h, and the loadings."""
+    def history(self, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:
         design = self.design
         x = np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
         macro = np.tile(design.macro, (design.periods, 1))
@@ -94,33 +80,12 @@ class SvmvarEffects(Effects):
             macro[:, design.searched] = draw["is_macro"]
         return system_of(draw), x, loadings_of(macro)
 
-    def _decompose(self, draw: Mapping[str, Array]) -> tuple[Array, bool]:
-        """The parts, and whether they stay within bounds."""
-        (system, x, loadings), y = self._history(draw), self.design.y
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = factor_system.decompose(system, y, x, loadings)
-        return parts, bool((np.abs(parts) <= LARGEST_PART * np.abs(y).max(axis=0)[:, None]).all())
-
-    def _stand_in(self, rng: Generator) -> Array:
-        """The parts of a random draw of the chain among those within bounds, or else NaN.
-
-        Only moments are kept, and one explosive draw would swamp them.
-        """
-        for row in rng.permutation(len(self._draws["variance"])):
-            other = {name: each[row].astype(float) for name, each in self._draws.items()}
-            parts, bounded = self._decompose(other)
-            if bounded:
-                return parts
-        return np.full_like(parts, np.nan)
-
     def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
         design, units, y = self.design, self.units, self.design.y
-        (system, x, loadings), impacts = self._history(draw), np.diag(np.sqrt(draw["variance"]))
+        (system, x, loadings), impacts = self.history(draw), np.diag(np.sqrt(draw["variance"]))
         responses, own = factor_system.responses(system, impacts, design.settings.horizon)
         residuals, shocks = factor_system.shocks_of(system, y, x, np.zeros_like(loadings))
-        parts, bounded = self._decompose(draw)
-        parts = units.original(parts if bounded else self._stand_in(rng))
-        parts[..., 0] += units.center
+        parts = self.decomposition(rng, draw)
         future = self._future(rng, draw, loadings[-1, :, 0])
         return {
             "responses": units.original(responses),
@@ -128,8 +93,7 @@ class SvmvarEffects(Effects):
             "uncertainty_responses": own,
             "variance_shares": variance_shares(system, responses, (residuals**2).mean(axis=0)),
             "uncertainty_shocks": shocks,
-            "decomposition": parts,
-            "decomposition_explodes": np.array(not bounded),
+            **parts,
             "largest_root": np.array(factor_system.largest_root(system)),
             "explodes": np.array(factor_system.explodes(system, y, x, *future)),
         }

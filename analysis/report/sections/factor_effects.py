@@ -86,6 +86,8 @@ def _decomposition(subject: Subject, effects: Entry) -> list[Block]:
         "Historical decomposition: posterior means, less the part due to initial values. “var” is "
         "the VAR's own shocks at the variances that no shock to uncertainty would have given."
     )
+    if share := float(subject.run(effects).select("decomposition_explodes").mean()):
+        caption += f" It leaves out the {share:.1%} of draws whose parts explode."
     if parts.sizes["series"] > MOST_DECOMPOSED:
         caption += f" These are the first {MOST_DECOMPOSED} series."
     figure = decomposition_figure(parts.isel(series=slice(MOST_DECOMPOSED)), effects.converged)
