@@ -29,7 +29,4 @@ lint: install
 	cd build/linked && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 bench: install
-	$(BIN)/python benchmarks/hcsv.py
-	$(BIN)/python benchmarks/triangular.py
-	$(BIN)/python benchmarks/svmvar.py
-	$(BIN)/python benchmarks/hivar.py
+	$(BIN)/python benchmarks/samplers.py $(if $(DATA),--data $(DATA))

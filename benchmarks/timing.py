@@ -1,40 +1,45 @@
-"""Time samplers side by side, and measure how well they mix."""
+"""Time samplers side by side, and the steps of one."""
 
+import pkgutil
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
+from types import FunctionType
+from typing import Any
+from unittest import mock
 
 import numpy as np
-import xarray as xr
 
-from macrovol.analysis.diagnostics import diagnose
 from macrovol.models.protocol import Array, Sampler, State
 
 Step = Callable[[np.random.Generator, State], object]
+
+
+def warmed(model: Sampler, rng: np.random.Generator, sweeps: int) -> State:
+    state = model.start(rng)
+    for _ in range(sweeps):
+        model.advance(rng, state, True)
+    return state
 
 
 def race(
     model: Sampler,
     rivals: Mapping[str, Step],
     headline: Callable[[State], Array],
-    *,
-    chains: int,
-    warmup: int,
     sweeps: int,
     batch: int,
 ) -> tuple[dict[str, float], dict[str, Array]]:
-    """Median seconds a sweep, and the headline's draws (chain, sweep, ...), for each sampler.
+    """Seconds a sweep, and two chains of the headline's draws, for each sampler.
 
     The model, named "numba", warms each chain up, and its rivals go on from copies of that state.
-    They take turns in batches, so that a change in the machine's load hits them all.
+    They take turns in batches, so that a change in the machine's load hits them all, and the
+    time is the first decile of the batches, which leaves out those that were disturbed.
     """
     steps: dict[str, Step] = {"numba": lambda rng, s: model.advance(rng, s, False), **rivals}
     seconds: dict[str, list[float]] = {name: [] for name in steps}
     draws: dict[str, list[Array]] = {name: [] for name in steps}
-    for chain in range(chains):
-        rng = np.random.default_rng(chain)
-        warm = model.start(rng)
-        for _ in range(warmup):
-            model.advance(rng, warm, True)
+    for rng in map(np.random.default_rng, range(2)):
+        warm = warmed(model, rng, sweeps // 2)
         states = {name: {key: value.copy() for key, value in warm.items()} for name in steps}
         for _ in range(sweeps // batch):
             for name, step in steps.items():
@@ -44,18 +49,52 @@ def race(
                     draws[name].append(headline(states[name]).astype(np.float32))
                 seconds[name].append((time.perf_counter() - began) / batch)
     return (
-        {name: float(np.median(each)) for name, each in seconds.items()},
-        {name: np.reshape(each, (chains, -1, *each[0].shape)) for name, each in draws.items()},
+        {name: float(np.quantile(each, 0.1)) for name, each in seconds.items()},
+        {name: np.reshape(each, (2, -1, *each[0].shape)) for name, each in draws.items()},
     )
 
 
-def inefficiency(draws: Array) -> float:
-    """The median over at most 200 elements."""
-    return float(diagnose(xr.DataArray(draws), 1, 200).sel(statistic="inefficiency").median())
+def step_seconds(model: Sampler, sweep_name: str, sweeps: int) -> Counter[str]:
+    """The mean time a sweep of each kernel that the sweep calls.
+
+    The sweep itself runs as plain Python, which adds some microseconds to each call.
+    """
+    seconds: Counter[str] = Counter()
+
+    def timed(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            result = step(*arguments)
+            seconds[name] += (time.perf_counter() - began) / sweeps
+            return result
+
+        return call
+
+    compiled = pkgutil.resolve_name(sweep_name)
+    sweep = getattr(compiled, "py_func", compiled)
+    steps = {
+        name: timed(name.lstrip("_"), value)
+        for name, value in sweep.__globals__.items()
+        if isinstance(getattr(value, "py_func", value), FunctionType)
+    }
+    rng = np.random.default_rng(0)
+    state = warmed(model, rng, sweeps // 2)
+    with mock.patch(sweep_name, FunctionType(sweep.__code__, sweep.__globals__ | steps)):
+        for _ in range(2):  # the first pass loads each step's compiled code
+            seconds.clear()
+            for _ in range(sweeps):
+                model.advance(rng, state, False)
+    return seconds
 
 
-def print_race(seconds: Mapping[str, float], draws: Mapping[str, Array]) -> None:
-    print(f"{'':8}{'ms a sweep':>12}{'times slower':>14}{'inefficiency':>14}{'ESS a second':>14}")
-    for name, sweep in seconds.items():
-        factor, ratio = inefficiency(draws[name]), sweep / seconds["numba"]
-        print(f"{name:8}{1e3 * sweep:12.2f}{ratio:14.1f}{factor:14.1f}{1 / (sweep * factor):14.1f}")
+def sweep_seconds(model: Sampler, budget: float) -> float:
+    """The median of the sweeps that fit in a `budget` of seconds, after a warm-up half as long."""
+    rng = np.random.default_rng(0)
+    state = model.start(rng)
+    for warmup, length in ((True, budget / 2), (False, budget)):
+        seconds: list[float] = []
+        while len(seconds) < 3 or sum(seconds) < length:
+            began = time.perf_counter()
+            model.advance(rng, state, warmup)
+            seconds.append(time.perf_counter() - began)
+    return float(np.median(seconds))
