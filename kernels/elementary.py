@@ -18,7 +18,9 @@ ATANH_SERIES = tuple(2.0 / k for k in range(19, 0, -2))
 
 
 @intrinsic
-def _bits(typing: Any, x: Any) -> Any:
+def reinterpret(typing: Any, x: Any) -> Any:
+    """A float's bits as an integer, or the reverse."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
@@ -48,16 +50,16 @@ def exp(x: float) -> float:
     series = 0.0
     for coefficient in EXP_SERIES:
         series = multiply_add(series, remainder, coefficient)
-    return series * _bits((_bits(shifted) + 1023) << 52)
+    return series * reinterpret((reinterpret(shifted) + 1023) << 52)
 
 
 @inlined
 def log(x: float) -> float:
     """ln x for a positive normal x, to a relative error of 1e-15. NaN and ∞ give NaN."""
-    power = (_bits(x) - ROOT_HALF_BITS) >> 52
-    mantissa = _bits(_bits(x) - (power << 52))
+    power = (reinterpret(x) - ROOT_HALF_BITS) >> 52
+    mantissa = reinterpret(reinterpret(x) - (power << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = 0.0
     for coefficient in ATANH_SERIES:
         series = multiply_add(series, ratio * ratio, coefficient)
-    return (_bits(power + ROUNDER_BITS) - ROUNDER) * LOG_2 + ratio * series + (x - x)
+    return (reinterpret(power + ROUNDER_BITS) - ROUNDER) * LOG_2 + ratio * series + (x - x)

@@ -1,7 +1,7 @@
 """Gamma variates in bulk, exactly, by rejection from strips of equal area (Ahrens, 1995).
 
 The strips are rectangles that cover the density, and one exponential tail. About 98% of their area
-lies under the density's lowest point in the strip, and there one random word gives the draw.
+lies under the density's lowest point in the strip, and there one uniform gives the draw.
 """
 
 import math
@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.jit import Matrix, Vector, inlined, kernel
+from macrovol.kernels.jit import Matrix, Vector, at, inlined, kernel
+from macrovol.kernels.uniform import fill_uniform
 
 STRIPS = 1000  # about; the table stays in the first-level cache
 
@@ -49,38 +50,34 @@ def gamma_strips(shape: float) -> Matrix:
 
 
 @inlined
-def _wedge(rng: Generator, shape: float, strips: Matrix, strip: np.int64, level: float) -> float:
-    """A point at this relative height in the strip, or −1 if it is above the density."""
-    edge, width = strips[strip, 0], strips[strip, 3]
-    distance = rng.random()
-    if strip == len(strips) - 1:
-        level *= strips[strip, 1] * (1.0 - distance)
-        distance = -math.log(1.0 - distance)
-    x = edge + distance * width
-    under = x > 0.0 and level < math.exp((shape - 1.0) * math.log(x / edge) - (x - edge))
-    return x if under else -1.0
+def _wedge(rng: Generator, shape: float, strips: Matrix, place: float) -> float:
+    """Finish a draw whose uniform fell at this `place` in the table: a strip, and a height in it."""
+    while True:
+        strip = int(place)
+        edge, width, level = strips[strip, 0], strips[strip, 3], place - strip
+        if level < strips[strip, 2]:
+            return edge + level * strips[strip, 1]
+        distance = rng.random()
+        if strip == len(strips) - 1:
+            level *= strips[strip, 1] * (1.0 - distance)
+            distance = -math.log(1.0 - distance)
+        x = edge + distance * width
+        if x > 0.0 and level < math.exp((shape - 1.0) * math.log(x / edge) - (x - edge)):
+            return x
+        place = len(strips) * rng.random()
 
 
 @kernel
 def fill_gamma(rng: Generator, shape: float, strips: Matrix, out: Vector) -> None:
-    """Fill `out` with Gamma(shape, 1) draws, given `gamma_strips(shape)`.
-
-    A call to the generator costs more than all the rest of a draw. So the words come from
-    SplitMix64 (Steele, Lea and Flood, 2014), which the generator seeds afresh at each call.
-    """
-    word = np.uint64(rng.random() * 2.0**32) << np.uint64(32) | np.uint64(rng.random() * 2.0**32)
-    filled, count = 0, np.uint64(len(strips))
-    while filled < out.size:
-        word += np.uint64(0x9E3779B97F4A7C15)
-        bits = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        # A 52-bit fraction times the count: its whole part picks the strip, the rest the height.
-        scaled = ((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) * count
-        strip = scaled >> np.uint64(52)
-        level = np.int64(scaled & np.uint64(2**52 - 1)) * 2.0**-52
-        if level < strips[strip, 2]:
-            out[np.uint64(filled)] = strips[strip, 0] + level * strips[strip, 1]
-            filled += 1
-        else:
-            out[filled] = _wedge(rng, shape, strips, np.int64(strip), level)
-            filled += out[filled] > 0.0
+    """Fill `out` with Gamma(shape, 1) draws, given `gamma_strips(shape)`."""
+    fill_uniform(rng, out)
+    table, hard, count = strips.ravel(), np.empty(out.size, np.int32), 0
+    for i in range(out.size):  # without branches; the few hard cases wait
+        place = len(strips) * out[i]
+        level, row = place - np.floor(place), at(4 * int(place))
+        easy = level < table[row + at(2)]
+        quick = table[row] + level * table[row + at(1)]
+        out[i], hard[at(count)] = quick if easy else place, i
+        count += not easy
+    for i in hard[:count]:
+        out[i] = _wedge(rng, shape, strips, out[i])

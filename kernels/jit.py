@@ -17,6 +17,10 @@ Indices = NDArray[np.int64]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# numba works these two types out in Python at every call, which can take as long as a step.
+KNOWN_TYPES = {np.random.Generator: numba.typeof(np.random.default_rng(0)), str: types.unicode_type}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache.
@@ -28,10 +32,10 @@ def kernel(function: Function) -> Function:
     folder = kernel_cache(numba.__version__, Path(function.__code__.co_filename).parent)
     numba.config.CACHE_DIR = str(folder)  # numba reads it when a function is decorated
     try:
-        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, cache=True, nogil=True, **OPTIONS)
     finally:
         numba.config.CACHE_DIR = users_folder
-    typed = compiled.get_call_template
+    typed, typeof = compiled.get_call_template, compiled.typeof_pyval
 
     def typed_without_constants(arguments: Any, keywords: Any) -> Any:
         """numba would compile the kernel again for each constant that another kernel passes."""
@@ -40,12 +44,13 @@ def kernel(function: Function) -> Function:
         return typed(plain, keywords)
 
     compiled.get_call_template = typed_without_constants
+    compiled.typeof_pyval = lambda value: KNOWN_TYPES.get(type(value)) or typeof(value)
     return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """Compile a scalar helper into its callers, so that their loops can be vectorised."""
-    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
+    return cast(Function, numba.njit(function, forceinline=True, **OPTIONS))
 
 
 @inlined

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.elementary import exp, log
-from macrovol.kernels.jit import Indices, Vector, at, inlined, kernel
+from macrovol.kernels.jit import Indices, Matrix, Vector, at, inlined, kernel
+from macrovol.kernels.uniform import fill_uniform
 
 WEIGHTS, MEANS, VARIANCES = np.array(
     [
@@ -33,7 +34,23 @@ LOWEST, HIGHEST, ROWS_PER_UNIT = -24, 4, 32
 _grid = np.arange(LOWEST * ROWS_PER_UNIT, HIGHEST * ROWS_PER_UNIT + 2)[:, None] / ROWS_PER_UNIT
 _densities = WEIGHTS * np.sqrt(PRECISIONS) * np.exp(-0.5 * PRECISIONS * (_grid - MEANS) ** 2)
 SHARES = np.maximum(_densities / _densities.sum(axis=1, keepdims=True), 1e-30)
-CUMULATIVE = np.pad(SHARES.cumsum(axis=1)[:, :-1], [(0, 0), (0, 3)], constant_values=2.0)
+COUNT = WEIGHTS.size
+
+
+def _alias_table() -> tuple[Matrix, Indices]:
+    """For each row and component, the chance of keeping it, and the one to take instead (Walker,
+    1977). In turn, the least likely component is topped up from the likeliest."""
+    left, rows = COUNT * SHARES, np.arange(len(SHARES))
+    keep, aliases = np.ones(left.shape), np.zeros(left.shape, np.int64)
+    for _ in range(COUNT - 1):
+        poor = np.nanargmin(left, axis=1)
+        keep[rows, poor], left[rows, poor] = left[rows, poor], np.nan
+        rich = aliases[rows, poor] = np.nanargmax(left, axis=1)
+        left[rows, rich] -= 1.0 - keep[rows, poor]
+    return keep, aliases
+
+
+KEEP, ALIASES = _alias_table()
 
 
 @inlined
@@ -46,15 +63,15 @@ def _locate(z: float) -> tuple[np.uint64, float]:
 @kernel
 def draw_components(rng: Generator, z: Vector) -> Indices:
     """A component for each z. Its moments are in `MEANS` and `PRECISIONS`."""
-    components, targets = np.empty(z.size, np.int64), np.empty(z.size)
+    components, uniforms = np.empty(z.size, np.int64), np.empty((2, z.size))
+    fill_uniform(rng, uniforms.ravel())
     for t in range(z.size):
-        targets[t] = rng.random()
-    for t in range(z.size):
-        (row, weight), k = _locate(z[t]), 0
-        for half in (6, 3, 1, 1):  # a search without branches
-            low, high = CUMULATIVE[row, at(k + half - 1)], CUMULATIVE[row + at(1), at(k + half - 1)]
-            k += half * (low + weight * (high - low) < targets[t])
-        components[t] = k
+        row, weight = _locate(z[t])
+        row += at(uniforms[0, t] < weight)  # a draw from one of two rows is one from their mean
+        place = COUNT * uniforms[1, t]
+        k = int(place)
+        alias = ALIASES[row, at(k)]
+        components[t] = k + (place - k >= KEEP[row, at(k)]) * (alias - k)
     return components
 
 

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.banded import factorize
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.normal import fill_normal
 
 TARGET_ACCEPTANCE = 0.25
 
@@ -31,10 +32,11 @@ def draw_steps(rng: Generator, walk: RandomWalk, count: int) -> Matrix:
         for j in range(i):
             upper[j, i] = factor[i, i - j]
     noise = np.empty((count, size))
+    fill_normal(rng, noise.ravel())
     for step in range(count):
         length = np.exp(walk.log_step[0] + 1.5 * (rng.random() - 0.5))
         for i in range(size):
-            noise[step, i] = length * rng.standard_normal()
+            noise[step, i] *= length
     return np.dot(noise, upper)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.jit import Matrix, inlined, kernel
+from macrovol.kernels.normal import fill_normal
 
 
 @inlined
@@ -84,9 +85,11 @@ def draw_regressions(
             _subtract_product(x, a, gram, pair(a, b), x, b)
         _multiply(x, a, gram, pair(a, a))
 
+    noise = np.empty(x.shape)
+    fill_normal(rng, noise.ravel())
     for a in range(size - 1, -1, -1):
         for n in range(equations):
-            x[a, n] += rng.standard_normal()
+            x[a, n] += noise[a, n]
         for b in range(a + 1, size):
             _subtract_product(x, a, gram, pair(b, a), x, b)
         _multiply(x, a, gram, pair(a, a))

@@ -77,7 +77,9 @@ def draw_blocks(
     projected = np.zeros((both, width, WIDTH))  # ε and y on the new regressors
     precision, impacts = np.zeros((order, order, WIDTH)), np.zeros((1, order, WIDTH))
     mean, sd = np.zeros((order, WIDTH)), np.zeros((order, WIDTH))
-    noise, weights = np.zeros((order + size * width, WIDTH)), np.zeros((size, both, WIDTH))
+    weights = np.zeros((size, both, WIDTH))
+    normals = np.empty((len(spectrum.directions), order + size * width, WIDTH))
+    fill_normal(rng, normals.ravel())
     shrinkage, new = np.zeros((size, width, WIDTH)), np.zeros((size, width, WIDTH))
     old = np.zeros((size, width, WIDTH))
     for a in range(count):
@@ -86,8 +88,7 @@ def draw_blocks(
 
     for four in range(len(spectrum.directions)):
         members = blocks.members[four * WIDTH : (four + 1) * WIDTH]
-        directions = spectrum.directions[four]
-        fill_normal(rng, noise.ravel())
+        directions, noise = spectrum.directions[four], normals[four]
         for lane in range(len(members)):
             for i in range(size):
                 for a in range(count):

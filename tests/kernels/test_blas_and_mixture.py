@@ -47,6 +47,11 @@ def test_the_mixture_is_close_and_components_follow_it():
     np.testing.assert_allclose(shares, parts(z)[35] / parts(z)[35].sum(), atol=0.012)
 
 
+def test_the_alias_table_gives_every_row_its_shares():
+    given = (mixture.ALIASES[..., None] == np.arange(10)) * (1 - mixture.KEEP[..., None])
+    np.testing.assert_allclose((mixture.KEEP + given.sum(axis=1)) / 10, mixture.SHARES, atol=1e-15)
+
+
 def test_the_correction_makes_an_outlier_exact():
     """A residual of 12 s.d. against a tight prior is where the mixture alone is far off."""
     rng, log_square, prior_precision = np.random.default_rng(0), np.log(144.0), 30.0

@@ -10,6 +10,7 @@ from macrovol.kernels.hcsv import split
 from macrovol.kernels.hcsv.likelihood import log_densities
 from macrovol.kernels.log_variance import Residuals, draw_log_variances
 from macrovol.kernels.moments import accumulate
+from macrovol.kernels.normal import fill_normal
 from macrovol.kernels.random_walk import RandomWalk, adapt, draw_steps
 from macrovol.kernels.regression import draw_regressions
 
@@ -67,7 +68,8 @@ def test_regressions_match_dense_algebra_with_fixed_coefficients_and_dropped_cel
     mean, sd = rng.normal(size=(4, 5)), rng.uniform(0.2, 2, (4, 5))
     weights[:7, 0] = sd[1, 2] = sd[3, 2] = 0
     drawn = draw_regressions(generator(1), x, weights, weights * y, mean, sd)
-    noise = generator(1).standard_normal((4, 5))[::-1]
+    noise = np.empty((4, 5))
+    fill_normal(generator(1), noise.ravel())
     for n in range(5):
         free = sd[:, n] > 0
         target = y[:, n] - mean[~free, n] @ x[~free]
