@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.jit import Matrix, Vector, kernel
 
-ROUTINES = {"blas": ("gemm", "gemv", "syrk", "trsv"), "lapack": ("potrf",)}
+ROUTINES = {"blas": ("gemm", "gemv", "symv", "syrk", "trsv"), "lapack": ("potrf",)}
 PLAIN, TRANSPOSED, UPPER = ord("N"), ord("T"), ord("U")
 
 for library, routines in ROUTINES.items():
@@ -75,6 +75,12 @@ def apply(out: Vector, keep: float, factor: float, a: Matrix, flip: bool, x: Vec
     rows, columns = a.shape
     form = PLAIN if flip else TRANSPOSED
     _fortran("gemv", form, columns, rows, factor, a, columns, x, 1, keep, out, 1)
+
+
+@kernel
+def apply_symmetric(out: Vector, lower: Matrix, x: Vector) -> None:
+    """out ← a x, for the leading block, as large as `out`, of the a with this lower triangle."""
+    _fortran("symv", UPPER, out.size, 1.0, lower, len(lower), x, 1, 0.0, out, 1)
 
 
 @kernel

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.arrays import transposed
+from macrovol.kernels.arrays import assign, transposed
 from macrovol.kernels.banded import draw_banded, factorize, log_density
+from macrovol.kernels.blas import multiply
 from macrovol.kernels.elementary import exp
-from macrovol.kernels.jit import Indices, Matrix, Vector, at, inlined, kernel
-from macrovol.kernels.regression import pair
+from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
+from macrovol.kernels.regression import pair, pair_products
 
 
 class Equations(NamedTuple):
@@ -60,13 +61,6 @@ def path_prior(
     return band, linear
 
 
-@inlined
-def _add_multiple(target: Vector, factor: float, source: Vector) -> None:
-    if factor != 0.0:
-        for t in range(target.size):
-            target[t] += factor * source[t]
-
-
 @kernel
 def period_terms(equations: Equations, states: Matrix) -> Matrix:
     """Each period's log likelihood, with its gradient and curvature in the M = L K states it reads.
@@ -80,20 +74,22 @@ def period_terms(equations: Equations, states: Matrix) -> Matrix:
     paths, oldest, now = transposed(states), len(states) - periods - lags + 1, reach - size
     terms = np.zeros((1 + reach + pair(reach, 0), periods))
     gradient, curvature = terms[1 : 1 + reach], terms[1 + reach :]
-    work, slopes = np.empty((4, periods)), np.empty(reach)
-    residual, level, weight, square = work[0], work[1], work[2], work[3]
+    lagged, slopes = np.empty((reach, periods)), np.empty((reach, count))
+    for a in range(reach):
+        assign(lagged[a], paths[a % size, oldest + a // size :][:periods])
+        for i in range(count):
+            slopes[a, i] = effects[i, lags - 1 - a // size, a % size]
+    residuals, weights = targets.copy(), np.empty((count, periods))
+    multiply(residuals, 1.0, -1.0, slopes, True, lagged, False)
 
+    level, square, total = np.empty(periods), np.empty(periods), terms[0]
     for i in range(count):
-        for t in range(periods):
-            residual[t], level[t] = targets[i, t], 0.0
-        for a in range(reach):
-            slopes[a] = effects[i, lags - 1 - a // size, a % size]
-            _add_multiple(residual, -slopes[a], paths[a % size, oldest + a // size :])
+        residual, weight, precision = residuals[i], weights[i], precisions[i]
+        level.fill(0.0)
         for k in range(size):
-            path, loading = paths[k, oldest + lags - 1 :], loadings[i, k]
+            path, loading = lagged[now + k], loadings[i, k]
             for t in range(periods):
                 level[t] += loading[t] * path[t]
-        precision, total = precisions[i], terms[0]
         for t in range(periods):
             weight[t] = precision[t] * exp(-level[t])
         for t in range(periods):
@@ -101,11 +97,6 @@ def period_terms(equations: Equations, states: Matrix) -> Matrix:
             residual[t] *= weight[t]
         for t in range(periods):
             total[t] -= 0.5 * (level[t] + square[t])
-
-        for a in range(reach):
-            _add_multiple(gradient[a], slopes[a], residual)
-            for b in range(a + 1):
-                _add_multiple(curvature[pair(a, b)], slopes[a] * slopes[b], weight)
         for k in range(size):
             row, loading = gradient[now + k], loadings[i, k]
             for t in range(periods):
@@ -114,6 +105,8 @@ def period_terms(equations: Equations, states: Matrix) -> Matrix:
                 row, other = curvature[pair(now + k, now + j)], loadings[i, j]
                 for t in range(periods):
                     row[t] += 0.25 * loading[t] * other[t] * (square[t] + 1.0)
+    multiply(gradient, 1.0, 1.0, slopes, False, residuals, False)
+    multiply(curvature, 1.0, 1.0, pair_products(slopes), False, weights, False)
     return terms
 
 

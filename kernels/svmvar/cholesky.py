@@ -1,7 +1,7 @@
 """The two uses of the equations' Cholesky factors, which cost too much for every sweep."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from macrovol.kernels.jit import Matrix
 from macrovol.kernels.svmvar.equations import factor_of, precisions_of
@@ -22,13 +22,14 @@ def learn_precisions(state: State) -> None:
 
 
 def precondition(data: Data, prior: Prior, state: State) -> None:
-    """Factorise each equation's precision at its typical weights. For warm-up only."""
+    """Invert each equation's precision at its typical weights. For warm-up only."""
     load_design(data, state)
     weights = np.exp(state.typical)
     for i, preconditioner in enumerate(state.preconditioners):
         factor = _factor(data, prior, i, weights)
         usable = (factor.diagonal() ** 2 > LEAST_PIVOT * (factor**2).sum(axis=1)).all()
-        preconditioner[: len(factor), : len(factor)] = factor if usable else 0.0
+        inverse = lapack.dpotri(factor, lower=True)[0] if usable else 0.0
+        preconditioner[: len(factor), : len(factor)] = inverse
 
 
 def log_ratio_of_no_effects(data: Data, prior: Prior, state: State) -> float:

@@ -9,13 +9,15 @@ The draw is exact whatever the preconditioner, which only sets the number of ste
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.blas import apply, cholesky, gram, solve_triangular
+from macrovol.kernels.arrays import assign
+from macrovol.kernels.blas import apply, apply_symmetric, cholesky, gram, multiply, solve_triangular
 from macrovol.kernels.checks import require_finite
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.normal import fill_normal
 from macrovol.kernels.svmvar.structures import Data, Prior, Singles, State, common_part, load_design
 
 TOLERANCE = 0.1  # of the solution, in posterior s.d.s: about 96% of the proposals are accepted
-MOST_STEPS = 40  # which cost as much as a direct solution
+MOST_STEPS = 40  # beyond which a direct solution is taken
 
 
 @kernel
@@ -34,85 +36,118 @@ def factor_of(design: Matrix, weights: Vector, sd: Vector) -> Matrix:
 
 
 @kernel
-def _iterate(
-    design: Singles, preconditioner: Singles, weights: Vector, sd: Vector, z: Vector, u: Vector
-) -> bool:
-    """Bring u from 0 towards K⁻¹z, and say whether it got near enough."""
-    size, rest, before = z.size, z.copy(), 1.0
-    work, fit = np.zeros((3, size), design.dtype), np.empty(weights.size, design.dtype)
-    solved, direction, image = work[0], work[1], work[2]
-    for _ in range(MOST_STEPS):
-        for j in range(size):
-            solved[j] = rest[j]
-        solve_triangular(preconditioner, False, solved)
-        error = curvature = 0.0
-        for j in range(size):
-            error += solved[j] * solved[j]
-        if not TOLERANCE**2 < error < np.inf:
-            return error <= TOLERANCE**2
-        solve_triangular(preconditioner, True, solved)
-        for j in range(size):
-            direction[j] = solved[j] + error / before * direction[j]
-        apply(fit, 0.0, 1.0, design, True, direction)
-        for t in range(fit.size):
-            fit[t] *= weights[t]
-        apply(image, 0.0, 1.0, design, False, fit)
-        for j in range(size):
-            image[j] += direction[j] / (sd[j] * sd[j])
-            curvature += image[j] * direction[j]
-        for j in range(size):
-            u[j] += error / curvature * direction[j]
-            rest[j] -= error / curvature * image[j]
-        before = error
-    return False
+def _times(out: Matrix, rows: Matrix, design: Matrix, flip: bool) -> None:
+    """out ← rows X, or rows X′. For one row, BLAS would spend most of its time rearranging X."""
+    if len(rows) == 1:
+        apply(out[0], 0.0, 1.0, design, not flip, rows[0])
+    else:
+        multiply(out, 0.0, 1.0, rows, False, design, flip)
 
 
 @kernel
-def draw_equation(
+def _iterate(
+    design: Singles, preconditioners: Singles, weights: Matrix, sd: Matrix, z: Matrix, u: Matrix
+) -> Vector:
+    """Bring each row of u from 0 towards K⁻¹z. Returns the squared errors that are left.
+
+    The equations step together, so that one matrix product serves all that are still `active`.
+    """
+    (count, width), kind = z.shape, design.dtype
+    active, errors, directions = np.arange(count), np.ones(count), np.zeros(z.shape, kind)
+    rest, packed = np.empty(z.shape, kind), np.empty(z.shape, kind)
+    fit = np.empty(weights.shape, kind)
+    assign(rest, z)
+    for _ in range(MOST_STEPS):
+        kept = 0
+        for i in active:
+            solved, direction, error = packed[kept, : width - count + 1 + i], directions[i], 0.0
+            apply_symmetric(solved, preconditioners[i], rest[i])
+            for j in range(solved.size):
+                error += solved[j] * rest[i, j]
+            growth, errors[i] = error / errors[i], error
+            if TOLERANCE**2 < error < np.inf:
+                for j in range(solved.size):
+                    direction[j] = solved[j] + growth * direction[j]
+                for j in range(width):
+                    packed[kept, j] = direction[j]
+                active[kept], kept = i, kept + 1
+        if not kept:
+            break
+
+        active = active[:kept]
+        _times(fit[:kept], packed[:kept], design, False)
+        for row, i in enumerate(active):
+            for t in range(fit.shape[1]):
+                fit[row, t] *= weights[i, t]
+        _times(packed[:kept], fit[:kept], design, True)
+        for row, i in enumerate(active):
+            image, direction, curvature = packed[row, : width - count + 1 + i], directions[i], 0.0
+            for j in range(image.size):
+                image[j] += direction[j] / (sd[i, j] * sd[i, j])
+            for j in range(image.size):
+                curvature += image[j] * direction[j]
+            length = errors[i] / curvature
+            for j in range(image.size):
+                u[i, j] += length * direction[j]
+                rest[i, j] -= length * image[j]
+    return errors
+
+
+@kernel
+def draw_adjacent(
     rng: Generator,
     design: Matrix,
     single: Singles,
-    preconditioner: Singles,
-    weights: Vector,
-    sd: Vector,
-    x: Vector,
-    residuals: Vector,
-) -> float:
-    """Update x and its `residuals` in place. The step is reversible, and returns 1 if it moved.
+    preconditioners: Singles,
+    weights: Matrix,
+    sd: Matrix,
+    x: Matrix,
+    residuals: Matrix,
+    moved: Vector,
+) -> None:
+    """Update the rows of x and their `residuals` in place, and set `moved` to 1 for those that did.
 
-    The row of `design` after the regressors is the dependent variable. A `preconditioner` of zeros
-    asks for a direct solution. A precision that is not positive definite gives NaN.
+    The last rows of `design` are these equations' dependent variables, and each one's regressors
+    are the rows above it. The step is reversible. A preconditioner of zeros asks for a direct
+    solution, and a precision that is not positive definite gives NaN.
     """
-    size, periods = x.size, weights.size
-    y, regressors = design[size], design[:size]
-    fit, z, new = np.empty(periods), np.empty(size), np.zeros(size)
-    for t in range(periods):
-        noise = np.sqrt(weights[t]) * rng.standard_normal()
-        fit[t] = weights[t] * (2.0 * y[t] - residuals[t]) + noise
-    for j in range(size):
-        z[j] = (x[j] / sd[j] + rng.standard_normal()) / sd[j]
-    apply(z, 1.0, 1.0, regressors, False, fit)
+    (count, periods), width = weights.shape, len(design) - 1
+    y, regressors, first = design[-count:], design[:width], len(design) - count
+    fit, z, new = np.empty((count, periods)), np.empty((count, width)), np.zeros((count, width))
+    fill_normal(rng, fit.ravel())
+    for i in range(count):
+        for t in range(periods):
+            noise = np.sqrt(weights[i, t]) * fit[i, t]
+            fit[i, t] = weights[i, t] * (2.0 * y[i, t] - residuals[i, t]) + noise
+    _times(z, fit, regressors, True)
+    for i in range(count):
+        for j in range(first + i):
+            z[i, j] += (x[i, j] / sd[i, j] + rng.standard_normal()) / sd[i, j]
 
-    if not _iterate(single[:size], preconditioner, weights, sd, z, new):
-        factor, new = factor_of(regressors, weights, sd), z.copy()
-        solve_triangular(factor, False, new)
-        solve_triangular(factor, True, new)
+    errors = _iterate(single[:width], preconditioners, weights, sd, z, new)
+    for i in range(count):
+        size = first + i
+        if not 0.0 < errors[i] <= TOLERANCE**2:
+            factor = factor_of(design[:size], weights[i], sd[i, :size])
+            assign(new[i, :size], z[i, :size])
+            solve_triangular(factor, False, new[i, :size])
+            solve_triangular(factor, True, new[i, :size])
+        for j in range(size):
+            new[i, j] -= x[i, j]
 
-    gain = 0.0  # given z, the log density of x is x′z − x′K x
-    for j in range(size):
-        new[j] -= x[j]
-        gain += (new[j] - x[j]) * (z[j] - (new[j] + x[j]) / (sd[j] * sd[j]))
-    apply(fit, 0.0, 1.0, regressors, True, new)
-    for t in range(periods):
-        old = y[t] - residuals[t]
-        gain -= weights[t] * (fit[t] - old) * (fit[t] + old)
-    if not np.log(rng.random()) < gain:
-        return 0.0 if np.isfinite(gain) else np.nan
-    for j in range(size):
-        x[j] = new[j]
-    for t in range(periods):
-        residuals[t] = y[t] - fit[t]
-    return 1.0
+    _times(fit, new, regressors, False)
+    for i in range(count):
+        gain = 0.0  # given z, the log density of x is x′z − x′K x
+        for j in range(first + i):
+            gain += (new[i, j] - x[i, j]) * (z[i, j] - (new[i, j] + x[i, j]) / sd[i, j] ** 2)
+        for t in range(periods):
+            old = y[i, t] - residuals[i, t]
+            gain -= weights[i, t] * (fit[i, t] - old) * (fit[i, t] + old)
+        moved[i] = np.log(rng.random()) < gain if np.isfinite(gain) else np.nan
+        if moved[i] == 1.0:
+            assign(x[i, : first + i], new[i, : first + i])
+            for t in range(periods):
+                residuals[i, t] = y[i, t] - fit[i, t]
 
 
 def precisions_of(state: State, rows: slice = slice(None)) -> Matrix:
@@ -120,41 +155,19 @@ def precisions_of(state: State, rows: slice = slice(None)) -> Matrix:
     return np.exp(-common_part(state, state.macro[rows]) - state.idiosyncratic[rows, 1:])
 
 
-@kernel
-def _draw_each(
-    rng: Generator,
-    data: Data,
-    preconditioners: Singles,
-    weights: Matrix,
-    sd: Matrix,
-    coefficients: Matrix,
-    residuals: Matrix,
-    first: int,
-) -> Matrix:
-    """From equation `first`, one for each row of `weights`. Returns a row of all n outcomes."""
-    moved = np.zeros((1, len(residuals)))
-    for i in range(first, first + len(weights)):
-        size = len(data.design) - len(residuals) + i
-        row = weights[i - first], sd[i, :size], coefficients[i, :size], residuals[i]
-        moved[0, i] = draw_equation(rng, data.design, data.single, preconditioners[i], *row)
-    return moved
-
-
 def draw_equations(
     rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, rows: slice
 ) -> float:
     """Draw the coefficients of these adjacent equations, and return the share accepted."""
     load_design(data, state)
-    weights, sd = precisions_of(state, rows), prior.coefficient_sd
-    moved = _draw_each(
-        rng,
-        data,
-        state.preconditioners,
-        weights,
-        sd,
-        state.coefficients,
-        residuals,
-        rows.start or 0,
+    count, weights = len(residuals), precisions_of(state, rows)
+    design, moved = (
+        data.design[: len(data.design) - count + rows.indices(count)[1]],
+        np.zeros(count),
     )
-    require_finite(moved, "coefficients", "series")
-    return float(moved.sum() / len(weights))
+    draw_adjacent(
+        rng, design, data.single, state.preconditioners[rows], weights, prior.coefficient_sd[rows],
+        state.coefficients[rows], residuals[rows], moved[rows],
+    )  # fmt: skip
+    require_finite(moved[None], "coefficients", "series")
+    return float(moved[rows].mean())

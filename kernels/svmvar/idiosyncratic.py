@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.banded import draw_banded
-from macrovol.kernels.elementary import log
+from macrovol.kernels.elementary import log, multiply_add
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
 from macrovol.kernels.mixture import MEANS, PRECISIONS, VARIANCES, draw_components, log_correction
 from macrovol.kernels.svmvar.structures import PERSISTENCE, VARIANCE_SHAPE, SeriesPrior
@@ -25,21 +25,24 @@ def integrate(
 
     Returns the log posterior of (arccos ρ, ln σ²) up to a constant, and μ's mean and precision.
     """
-    level, slope, spread = 0.0, 0.0, prior.initial_variance
+    # The state's variance is `spread` / `scale`, so that no period waits for a division. `scale`
+    # is the product of the forecast errors' variances.
+    level, slope, spread, scale = 0.0, 1.0, rho * rho * prior.initial_variance + variance, 1.0
     precision = 1.0 / prior.drift_sd**2
-    pull, total, product = prior.drift_mean[i] * precision, 0.0, 1.0
+    pull, total = prior.drift_mean[i] * precision, 0.0
     for t in range(observed.size):
-        level, slope, spread = rho * level, rho * slope + 1.0, rho * rho * spread + variance
-        inverse, error = 1.0 / (spread + noise[t]), observed[t] - level
+        later = multiply_add(noise[t], scale, spread)
+        inverse, error = scale / later, observed[t] - level
         total += error * error * inverse
         pull += error * slope * inverse
         precision += slope * slope * inverse
-        product *= inverse
-        if not 1e-100 < product < 1e100:  # one logarithm serves many periods
-            total, product = total - np.log(product), 1.0
-        gain = spread * inverse
-        level, slope, spread = level + gain * error, slope - gain * slope, gain * noise[t]
-    total += np.log(precision / product) - pull * pull / precision
+        kept = rho * noise[t] * inverse
+        level = multiply_add(kept, level, (rho - kept) * observed[t])
+        slope = multiply_add(kept, slope, 1.0)
+        spread, scale = multiply_add(variance, later, rho * rho * noise[t] * spread), later
+        if not 1e-100 < scale < 1e100:  # one logarithm serves many periods
+            total, spread, scale = total + np.log(scale), spread / scale, 1.0
+    total += np.log(precision * scale) - pull * pull / precision
     total += ((rho - PERSISTENCE) / prior.persistence_sd) ** 2 - np.log(1.0 - rho * rho)
     target = -0.5 * total - VARIANCE_SHAPE * np.log(variance) - prior.variance_scale / variance
     return target, pull / precision, precision

@@ -70,7 +70,7 @@ class State(NamedTuple):
     staying: Matrix  # (unclassified, 2): the chance that each class lasts another period
     log_ratios: Vector  # conditional Savage-Dickey ratios, for A = 0 and for the reference classes
     typical: Matrix  # (n, T): the mean of the errors' log precisions, late in warm-up
-    preconditioners: Singles  # for each equation, a square as wide as θ
+    preconditioners: Singles  # each equation's typical K⁻¹, in a lower triangle as wide as θ
     sweeps: Indices  # (1): so far
 
 

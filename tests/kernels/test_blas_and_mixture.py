@@ -20,6 +20,8 @@ def test_products_and_factors_match_numpy(dtype):
         np.testing.assert_allclose(out, start[:, 0] + 3 * a @ b[:, 0], **close)
         blas.gram(square, matrix, flip)
         np.testing.assert_allclose(square, np.tril(a @ a.T), **close)
+    blas.apply_symmetric(out[:3], square, b[0])
+    np.testing.assert_allclose(out[:3], (a @ a.T)[:3, :3] @ b[0], **close)
     assert blas.cholesky(square)
     np.testing.assert_allclose(square, np.linalg.cholesky(a @ a.T), **close)
     assert not blas.cholesky(-np.eye(2, dtype=dtype))
