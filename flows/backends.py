@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import shutil
 import ssl
 import time
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from distributed import Client, LocalCluster
 from macrovol.flows.cluster import Cluster
 from macrovol.flows.errors import StudyError
 from macrovol.flows.processes import child
+from macrovol.flows.slurm import slurm_jobs
 from macrovol.kernels.cache import cache_root
 
 CONNECT_SECONDS = 10
@@ -82,40 +82,8 @@ def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
 
 @contextlib.contextmanager
 def _slurm(workers: int | None) -> Iterator[Cluster]:
-    """Jobs as in Dask's `jobqueue.slurm` settings. Jobs that end are replaced while work remains.
-
-    Compute nodes must reach the scheduler, and it runs any code sent to it. So it speaks TLS, with
-    keys made for the occasion and handed over in a private folder.
-    """
-    try:
-        from dask_jobqueue import SLURMCluster
-    except ImportError:
-        raise StudyError("Slurm needs dask-jobqueue: pip install dask-jobqueue") from None
-    if not workers:
-        raise StudyError("Say how many workers to ask Slurm for, as in --workers 40.")
-    if not shutil.which("sbatch"):
-        raise StudyError("There is no sbatch here. Run this on a node that can submit Slurm jobs.")
-
-    def setting(name: str, default: Any) -> Any:
-        return dask.config.get(f"jobqueue.slurm.{name}", None) or default
-
-    keys = Path(setting("shared-temp-directory", cache_root() / "slurm")).expanduser()
-    keys.mkdir(mode=0o700, parents=True, exist_ok=True)
-    cores = setting("cores", 1)
-    exports = [f"export {key}={value}" for key, value in WORKER_ENVIRONMENT.items()]
-    with SLURMCluster(
-        cores=cores,
-        processes=setting("processes", cores),
-        memory=setting("memory", f"{2 * cores}GB"),
-        job_script_prologue=[*exports, *setting("job-script-prologue", [])],
-        scheduler_options={"dashboard_address": "127.0.0.1:0", **setting("scheduler-options", {})},
-        security=True,
-        shared_temp_directory=str(keys),
-        silence_logs="critical",
-    ) as jobs:
-        jobs.adapt(minimum=workers, maximum=workers)
-        with _owned(jobs) as cluster:
-            yield cluster
+    with slurm_jobs(workers, WORKER_ENVIRONMENT) as jobs, _owned(jobs) as cluster:
+        yield cluster
 
 
 def _running(address: str) -> contextlib.closing[Cluster]:
