@@ -2,7 +2,9 @@
 
 import dask.config
 import pytest
+from botocore import exceptions as boto
 from distributed import Client, Security
+from distributed.client import ClosedClientError
 
 from macrovol.flows import fingerprint
 from macrovol.flows.errors import StudyError
@@ -121,5 +123,9 @@ def test_longest_chains_go_first_and_dependants_as_soon_as_they_can(tmp_path):
 def test_only_what_may_pass_is_retried():
     assert is_transient(ConnectionResetError())
     assert is_transient(TimeoutError())
+    assert is_transient(ClosedClientError())
+    assert is_transient(boto.EndpointConnectionError(endpoint_url=""))
+    for error in (boto.ProfileNotFound(profile=""), boto.UnauthorizedSSOTokenError()):
+        assert not is_transient(error)
     for error in (NumericalError(), StudyError(), PermissionError(), OSError(28, ""), KeyError()):
         assert not is_transient(error)
