@@ -38,8 +38,12 @@ services:
       PREFECT_API_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD:?}@postgres/prefect
       PREFECT_SERVER_API_AUTH_STRING: ${PREFECT_API_AUTH_STRING:?Set PREFECT_API_AUTH_STRING to user:password}
       PREFECT_SERVER_ANALYTICS_ENABLED: "false"
+      # A firing holds its schedule by a lease. One lost in a restart would never be released.
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
+      PREFECT_HOME: /data/prefect
       PREFECT_UI_API_URL: /api
       PREFECT_UI_STATIC_DIRECTORY: /data/ui
+    volumes: ["prefect:/data"]
     ports: ["127.0.0.1:4200:4200"]
     networks: [database, control]
     depends_on:
@@ -101,4 +105,5 @@ networks:
 
 volumes:
   database: {}
+  prefect: {}
   data: {}

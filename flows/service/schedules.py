@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
-from prefect.client.schemas.filters import FlowFilter
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitStrategy, ConcurrencyOptions
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.schedules import CronSchedule
@@ -42,11 +42,12 @@ def _drop_job(client: SyncPrefectClient, deployment: DeploymentResponse) -> None
 def schedule(client: SyncPrefectClient, study: Study, options: Options, when: CronSchedule) -> None:
     """Create or replace the study's schedule. A firing is dropped while the one before runs."""
     replaced = schedules(client).get(study.name)
+    parameters = upload(client, study.name, pack(study, options))
     deploy(
         client,
         REFRESH,
         study.name,
-        parameters=upload(client, study.name, pack(study, options)),
+        parameters=parameters,
         schedules=[DeploymentScheduleCreate(schedule=when)],
         paused=False,
         concurrency_limit=1,
@@ -55,6 +56,13 @@ def schedule(client: SyncPrefectClient, study: Study, options: Options, when: Cr
         ),
     )
     if replaced:
+        # Prefect drops only the firings to come. Overdue ones would ask for the old files.
+        waiting = FlowRunFilter(
+            deployment_id={"any_": [replaced.id]},
+            state={"type": {"any_": ["SCHEDULED", "PENDING"]}},
+        )
+        for firing in client.read_flow_runs(flow_run_filter=waiting):
+            client.update_flow_run(firing.id, parameters=parameters)
         _drop_job(client, replaced)
 
 

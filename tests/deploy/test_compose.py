@@ -75,10 +75,9 @@ class Stack(contextlib.ExitStack):
         service = SERVICES[name]
         settings = {key: self.local(value) for key, value in service.get("environment", {}).items()}
         settings.pop("MACROVOL_CACHE", None)  # the tests' compiled kernels will do
-        if settings.pop("PREFECT_API_DATABASE_CONNECTION_URL", None):
-            settings["PREFECT_HOME"] = str(self.folder / "prefect")  # SQLite, unless told of more
-            if url := os.environ.get("MACROVOL_TEST_POSTGRES"):
-                settings["PREFECT_API_DATABASE_CONNECTION_URL"] = url
+        database, url = "PREFECT_API_DATABASE_CONNECTION_URL", os.getenv("MACROVOL_TEST_POSTGRES")
+        if settings.pop(database, None) and url:  # or else SQLite
+            settings[database] = url
         settings["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
         command = [self.local(word) for word in service["command"]]
         log = self.enter_context((self.folder / f"{name}.log").open("ab"))
@@ -172,6 +171,7 @@ def test_a_schedule_fires_and_publishes_and_firings_do_not_overlap(stack, tmp_pa
     assert ran
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(ran))
     assert any(f["state_type"] == "CANCELLED" and not f["run_count"] for f in firings)
+    assert (stack.folder / "prefect/concurrency_leases/expirations.json").exists()
 
     assert "active" in macrovol("schedule", "monitor", "--resume").stdout
     assert "monitor" not in macrovol("schedule", "monitor", "--remove").stdout
