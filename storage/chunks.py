@@ -12,13 +12,13 @@ import google_crc32c
 import numpy as np
 from numcodecs import Zstd
 from numpy.typing import NDArray
+from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from macrovol.storage.errors import DamagedRun
-from macrovol.storage.files import Folder
+from macrovol.storage.files import Folder, storage_options
 
 COMPRESSORS = (ZstdCodec(level=1), Crc32cCodec())
 CHUNK_KEY = re.compile(r"[^/]+/[^/]+/c(/\d+)*")
@@ -64,13 +64,29 @@ class CheckedStore(WrapperStore[Any]):
     def of(cls, folder: Folder) -> "CheckedStore":
         if folder.is_local:
             return cls(LocalStore(folder.path, read_only=True))
-        options = {"use_listings_cache": False}
+        options = storage_options(folder.url)
         return cls(FsspecStore.from_url(folder.url, storage_options=options, read_only=True))
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        value = await super().get(key, prototype, byte_range)
+        return self._checked(key, byte_range, await super().get(key, prototype, byte_range))
+
+    if hasattr(WrapperStore, "get_sync"):  # a later Zarr's fused pipeline reads through this
+
+        def get_sync(
+            self,
+            key: str,
+            *,
+            prototype: BufferPrototype | None = None,
+            byte_range: ByteRequest | None = None,
+        ) -> Buffer | None:
+            value = self._store.get_sync(key, prototype=prototype, byte_range=byte_range)
+            return self._checked(key, byte_range, value)
+
+    def _checked(
+        self, key: str, byte_range: ByteRequest | None, value: Buffer | None
+    ) -> Buffer | None:
         whole_chunk = byte_range is None and CHUNK_KEY.fullmatch(key)
         if whole_chunk and not is_intact(None if value is None else value.to_bytes()):
             run = getattr(self._store, "root", None) or self._store.path

@@ -1,16 +1,27 @@
 """A folder on any fsspec file system, whose files appear whole or not at all."""
 
 import contextlib
+import glob
 import os
 import posixpath
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from macrovol.storage.errors import StoreError
+
+
+def storage_options(url: str) -> dict[str, Any]:
+    # Other processes write to the store, so a cached listing would soon be wrong.
+    options: dict[str, Any] = {"use_listings_cache": False}
+    if url.startswith(("s3://", "s3a://")):
+        # Otherwise s3fs asks for each file's size first, and may read it in parts of two versions.
+        options["max_concurrency"] = 1
+    return options
 
 
 @dataclass(frozen=True)
@@ -21,8 +32,7 @@ class Folder:
     @classmethod
     def at(cls, url: str | Path) -> "Folder":
         try:
-            # Other processes write to the store, so a cached listing would soon be wrong.
-            return cls(*fsspec.core.url_to_fs(str(url), use_listings_cache=False))
+            return cls(*fsspec.url_to_fs(str(url), **storage_options(str(url))))
         except (ImportError, ValueError) as error:
             raise StoreError(f"Cannot use {url} as a store: {error}.") from None
 
@@ -78,3 +88,8 @@ class Folder:
     def remove(self, name: str) -> None:
         with contextlib.suppress(FileNotFoundError):
             self.fs.rm_file(self._inside(name))
+
+    def remove_all(self) -> None:
+        # Except on a local disk, `rm` takes a pattern: "results[1]" would mean "results1".
+        with contextlib.suppress(FileNotFoundError):
+            self.fs.rm(self.path if self.is_local else glob.escape(self.path), recursive=True)

@@ -1,6 +1,5 @@
 """Checking a store, and removing runs from it."""
 
-import contextlib
 from collections.abc import Iterable
 
 import pandas as pd
@@ -35,6 +34,5 @@ def remove_run(store: Store, run_id: str) -> None:
     """The root goes first, so that an interrupted removal leaves nothing that passes for a run."""
     folder = store.run_folder(run_id)
     folder.remove(METADATA)
-    for each in (store.folder / f"checkpoints/{run_id}", folder):
-        with contextlib.suppress(FileNotFoundError):
-            each.fs.rm(each.path, recursive=True)
+    (store.folder / f"checkpoints/{run_id}").remove_all()
+    folder.remove_all()
