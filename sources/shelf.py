@@ -1,10 +1,13 @@
 """The archive's folders, SOURCE/VINTAGE/files, on any fsspec file system."""
 
+import errno
 import hashlib
+import io
 import os
 import re
 import shutil
 import uuid
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +20,8 @@ from macrovol.sources.errors import DataError
 from macrovol.sources.vintages import LABEL, Vintage
 
 _HASH = ".sha256"
-_UNFINISHED = ".unfinished"
+_CLAIM = ".claim"
+_UNFINISHED = ".unfinished"  # what an earlier release may have left on an object store
 
 
 def sha256(content: bytes) -> str:
@@ -56,7 +60,7 @@ class Shelf:
     def files(self, source: str, vintage: str) -> dict[str, int]:
         """The size of each file of a vintage."""
         sizes = self._list("file", source, vintage)
-        if _UNFINISHED in sizes:
+        if sizes.get(_CLAIM) or _UNFINISHED in sizes:
             return {}
         return {name: size for name, size in sizes.items() if is_data_file(name)}
 
@@ -88,32 +92,60 @@ class Shelf:
                             raise
                         return False
                 return True
-            # An object store cannot rename a folder, so a marker hides it until it is whole.
-            if self.files(source, vintage):
-                return False
-            self._fs.pipe_file(f"{folder}/{_UNFINISHED}", b"")
-            for leftover in set(self._list("file", source, vintage)) - {_UNFINISHED}:
+            return not self.files(source, vintage) and self._claim(source, vintage, files)
+
+    def _claim(self, source: str, vintage: str, files: Mapping[str, bytes]) -> bool:
+        """Create a vintage on an object store, which cannot rename a folder.
+
+        One conditional write, of all the files as a zip, decides what the vintage holds. Whoever
+        finds that claim unpacks it, so neither a rival nor a crash can mix two sets of files.
+        The claim hides the vintage until it is emptied, and then stays to keep the label taken.
+        """
+        folder = f"{self._path}/{source}/{vintage}"
+        claim = f"{folder}/{_CLAIM}"
+        claimed = files
+        if not self._put_new(claim, _zipped(files)):
+            claimed = _unzipped(self._fs.cat_file(claim))
+        if not claimed:
+            return False
+        contents = _with_hashes(claimed)
+        for name, content in contents.items():
+            self._fs.pipe_file(f"{folder}/{name}", content)
+        if _UNFINISHED in (found := self._list("file", source, vintage)):
+            for leftover in [*found.keys() - {*contents, _CLAIM, _UNFINISHED}, _UNFINISHED]:
                 self._fs.rm_file(f"{folder}/{leftover}")
-            for name, content in _with_hashes(files).items():
-                self._fs.pipe_file(f"{folder}/{name}", content)
-            self._fs.rm_file(f"{folder}/{_UNFINISHED}")
-            return True
+        self._fs.pipe_file(claim, b"")
+        return claimed == files
+
+    def _put_new(self, path: str, content: bytes) -> bool:
+        """Write an object unless it exists."""
+        try:
+            self._fs.pipe_file(path, content, mode="create")
+        except OSError as error:  # s3fs knows only Amazon's wording of a refusal as FileExistsError
+            if self._fs.exists(path):
+                return False
+            if error.errno != errno.ENOSYS:
+                raise
+            self._fs.pipe_file(path, content)  # the service has no conditional writes
+        return True
 
     def extend(self, source: str, vintage: str, files: Mapping[str, bytes]) -> bool:
         """Add files to a vintage, each whole or not at all. False if a name is taken."""
         folder = f"{self._path}/{source}/{vintage}"
         with self._access("written"):
-            try:
-                if isinstance(self._fs, LocalFileSystem):
-                    with self._staged(source, files) as stage:
-                        for name in files:
-                            os.link(stage / name, f"{folder}/{name}")  # a rename would overwrite
-                            (stage / (name + _HASH)).replace(f"{folder}/{name}{_HASH}")
-                else:
-                    for name, content in _with_hashes(files).items():
-                        self._fs.pipe_file(f"{folder}/{name}", content, mode="create")
-            except FileExistsError:
-                return False
+            if not isinstance(self._fs, LocalFileSystem):
+                for name, content in files.items():
+                    if not self._put_new(f"{folder}/{name}", content):
+                        return False
+                    self._fs.pipe_file(f"{folder}/{name}{_HASH}", _hash_line(name, content))
+                return True
+            with self._staged(source, files) as stage:
+                for name in files:
+                    try:
+                        os.link(stage / name, f"{folder}/{name}")  # a rename would overwrite
+                    except FileExistsError:
+                        return False
+                    (stage / (name + _HASH)).replace(f"{folder}/{name}{_HASH}")
             return True
 
     @contextmanager
@@ -156,6 +188,29 @@ class Shelf:
             ) from None
 
 
+def _hash_line(name: str, content: bytes) -> bytes:
+    return f"{sha256(content)}  {name}\n".encode()
+
+
 def _with_hashes(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    hashes = {name + _HASH: f"{sha256(data)}  {name}\n".encode() for name, data in files.items()}
-    return {**files, **hashes}
+    return {**files, **{name + _HASH: _hash_line(name, data) for name, data in files.items()}}
+
+
+def _zipped(files: Mapping[str, bytes]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def _unzipped(claim: bytes) -> dict[str, bytes]:
+    """No files, if the claim is spent or damaged."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(claim)) as archive:
+            files = {name: archive.read(name) for name in archive.namelist()}
+    except zipfile.BadZipFile:
+        return {}
+    for name in files:
+        check_name(name, "file")
+    return files

@@ -1,3 +1,4 @@
+import errno
 import hashlib
 import os
 import uuid
@@ -105,8 +106,61 @@ def test_a_failed_write_shows_no_vintage_and_can_be_repeated(anywhere, monkeypat
         with pytest.raises(DataError, match="No space left"):
             anywhere.add("mine", "2020-03", {"a.csv": table("a"), "b.csv": table("b")})
     assert anywhere.vintages("mine") == []
-    anywhere.add("mine", "2020-03", {"b.csv": table("b")})
-    assert list(anywhere.shelf.files("mine", "2020-03")) == ["b.csv"]
+    files = {"a.csv": table("a"), "b.csv": table("b")}
+    assert anywhere.add("mine", "2020-03", files) == ("2020-03", True)
+    assert list(anywhere.shelf.files("mine", "2020-03")) == ["a.csv", "b.csv"]
+
+
+@pytest.mark.parametrize("writes_before", range(4))
+@pytest.mark.parametrize("refusal", [None, errno.EINVAL])
+def test_two_writers_on_an_object_store_never_mix(monkeypatch, writes_before, refusal):
+    """A rival does all its work between two writes. Some services' refusal is a plain OSError."""
+    root = f"memory://{uuid.uuid4().hex}"
+    memory = fsspec.get_filesystem_class("memory")
+    write, writes, labels = memory.pipe_file, [], {}
+
+    def add(seed):
+        added = Archive(root).add("mine", "2020-03", {"a.csv": table("a", seed=seed)})
+        labels[seed] = added.vintage
+
+    def interrupted(self, path, value, mode="overwrite"):
+        writes.append(path)
+        if len(writes) == writes_before + 1:
+            add(1)
+        if mode == "create" and refusal and self.exists(path):
+            raise OSError(refusal, "refused")
+        write(self, path, value, mode)
+
+    monkeypatch.setattr(memory, "pipe_file", interrupted)
+    add(0)
+    assert sorted(labels.values()) == ["2020-03", "2020-03-rev1"]
+    for seed, label in labels.items():
+        assert Archive(root).shelf.read("mine", label, "a.csv") == table("a", seed=seed)
+
+
+def test_an_object_store_without_conditional_writes_serves_one_writer(monkeypatch):
+    memory = fsspec.get_filesystem_class("memory")
+    write = memory.pipe_file
+
+    def unconditional(self, path, value, mode="overwrite"):
+        if mode == "create":
+            raise OSError(errno.ENOSYS, "NotImplemented")
+        write(self, path, value)
+
+    monkeypatch.setattr(memory, "pipe_file", unconditional)
+    archive = Archive(f"memory://{uuid.uuid4().hex}")
+    for name in "ab":
+        archive.add("mine", "2020-03", {f"{name}.csv": table(name)})
+    assert list(archive.shelf.files("mine", "2020-03")) == ["a.csv", "b.csv"]
+
+
+def test_what_an_earlier_release_left_unfinished_is_replaced():
+    archive = Archive(f"memory://{uuid.uuid4().hex}")
+    for name in (".unfinished", "a.csv", "b.csv"):
+        fsspec.filesystem("memory").pipe_file(f"{archive.root}/mine/2020-03/{name}", b"")
+    assert archive.vintages("mine") == []
+    assert archive.add("mine", "2020-03", {"b.csv": table("b")}) == ("2020-03", True)
+    assert archive.shelf.files("mine", "2020-03") == {"b.csv": len(table("b"))}
 
 
 def test_the_loser_of_a_race_does_not_overwrite(anywhere, monkeypatch):
