@@ -59,18 +59,23 @@ class Client(httpx.Client):
 
     def file(self, url: str, query: Mapping[str, str] | None = None) -> bytes:
         """A data file. A web page in its place is a failure, whatever its status."""
-        content = self._body(url, query or {})
+        content, _ = self._body(url, query or {})
         if is_web_page(content[:1000].decode("utf-8-sig", "ignore")):
             raise DownloadError(f"{redact(url)} gave a web page, not data")
         return content
 
     def links(self, url: str) -> list[str]:
         """The addresses that a page links to."""
-        page = self._body(url, {}).decode(errors="replace")
+        content, base = self._body(url, {})
+        page = content.decode(errors="replace")
         targets = re.findall(r"""href\s*=\s*["']([^"'\[\]]+)""", page, re.IGNORECASE)
-        return [urljoin(url, html.unescape(target.strip())) for target in targets]
+        return [urljoin(base, html.unescape(target.strip())) for target in targets]
 
-    def _body(self, url: str, query: Mapping[str, str]) -> bytes:
+    def rest(self, seconds: float) -> None:
+        pause(seconds)
+
+    def _body(self, url: str, query: Mapping[str, str]) -> tuple[bytes, str]:
+        """The content, and its address after any redirects."""
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_TransientError),
             stop=tenacity.stop_after_attempt(ATTEMPTS),
@@ -93,7 +98,7 @@ class Client(httpx.Client):
             reason = reason.replace(key, "***")
         raise DownloadError(redact(f"{url}: {reason}"))
 
-    def _attempt(self, url: str, query: Mapping[str, str]) -> bytes:
+    def _attempt(self, url: str, query: Mapping[str, str]) -> tuple[bytes, str]:
         try:
             with self.stream("GET", url, params=query or None) as response:
                 status = f"status {response.status_code} {response.reason_phrase}"
@@ -110,7 +115,7 @@ class Client(httpx.Client):
             raise _TransientError("the reply was cut off") from None
         if response.status_code != 200:
             raise DownloadError(status + _explanation(content))
-        return content
+        return content, str(response.url)
 
 
 def _read(response: httpx.Response) -> bytes:

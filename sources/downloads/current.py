@@ -35,4 +35,4 @@ def current_files(client: Client, source: str, names: Sequence[str]) -> dict[str
 
 
 def _is_detailed(name: str) -> bool:
-    return re.match(r"(?i)(supply|use)_.*_det", name) is not None
+    return re.match(r"(?i)(supply|use)(_.*)?_det", name) is not None

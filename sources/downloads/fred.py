@@ -17,6 +17,7 @@ from macrovol.sources.publishers.fred import parse_reply
 from macrovol.sources.vintages import this_month
 
 _MOST_PAGES = 100
+_SECONDS_APART = 0.5  # the API allows two requests a second
 
 
 def published(client: Client, names: Sequence[str]) -> list[str]:
@@ -75,6 +76,7 @@ def _pages(client: Client, path: str, key: str, series: str, query: dict[str, st
     query = query | {"series_id": series, "file_type": "json"}
     items: list[Any] = []
     for _ in range(_MOST_PAGES):
+        client.rest(_SECONDS_APART)
         reply = client.file(url, query | {"offset": str(len(items)), "api_key": _key()})
         page, count = parse_reply(reply, key, url)
         items += page

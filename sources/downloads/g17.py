@@ -12,7 +12,7 @@ from macrovol.sources.vintages import this_month
 
 
 def published(client: Client) -> list[str]:
-    return sorted({f"{day[:4]}-{day[4:6]}" for day in _release_days(client)})
+    return sorted({f"{day[:4]}-{day[4:6]}" for day in _releases(client)})
 
 
 def download(client: Client, month: str | None) -> Release:
@@ -24,19 +24,24 @@ def download(client: Client, month: str | None) -> Release:
             inspect("g17", name, content)
         return Release(month or this_month(), files, is_snapshot=month is None)
 
-    folders = _days_in(client, month) if month else ["Current"]
+    folders = _folders_in(client, month) if month else ["Current"]
     return first_release((f"{address('G17')}/{each}/ipdisk/ip_sa.txt" for each in folders), fetch)
 
 
-def _release_days(client: Client) -> list[str]:
+def _releases(client: Client) -> dict[str, str]:
+    """The folder of each listed release, by its day. An annual revision's is under Revisions."""
     links = client.links(f"{address('G17')}/")
-    return sorted({match[1] for link in links if (match := re.search(r"/(\d{8})/", link))})
+    found = (re.search(r"(?i)/((?:revisions/)?(\d{8}))/", link) for link in links)
+    return dict(sorted((match[2], match[1]) for match in found if match))
 
 
-def _days_in(client: Client, month: str) -> list[str]:
+def _folders_in(client: Client, month: str) -> list[str]:
+    """Where the month's releases may be, the last first."""
     try:
-        listed = [day for day in _release_days(client) if day[:6] == month.replace("-", "")]
+        releases = _releases(client)
     except DownloadError:
-        listed = []
+        releases = {}
+    listed = [folder for day, folder in releases.items() if day[:6] == month.replace("-", "")]
     # The release is due in the middle of the month.
-    return listed[::-1] or list(pd.bdate_range(f"{month}-13", f"{month}-19").strftime("%Y%m%d"))
+    likely = pd.bdate_range(f"{month}-13", f"{month}-19").strftime("%Y%m%d")
+    return listed[::-1] or list(likely)

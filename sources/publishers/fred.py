@@ -21,8 +21,8 @@ def parse_reply(text: str | bytes, key: str, origin: str) -> tuple[list[Any], in
         ) from None
 
 
-def read_observations(text: str, origin: str, known_on: str | None = None) -> Table:
-    """Read observations as they stood on the day `known_on`, by default the reply's last."""
+def read_observations(text: str, origin: str) -> Table:
+    """Read observations as they stood on the reply's last day."""
     observations, count = parse_reply(text, "observations", origin)
     if len(observations) < count:
         raise DataError(
@@ -30,11 +30,11 @@ def read_observations(text: str, origin: str, known_on: str | None = None) -> Ta
             "\nGet them all with: macrovol data fetch fred SERIES"
         )
     try:
-        day = known_on or max((each["realtime_end"] for each in observations), default="")
+        day = max((each["realtime_end"] for each in observations), default="")
         rows = [
             Row(number, [str(each["date"]), str(each["value"])])
             for number, each in enumerate(observations, start=1)
-            if each["realtime_start"] <= day <= each["realtime_end"]
+            if each["realtime_end"] == day
         ]
     except (KeyError, TypeError):
         raise DataError(f"{origin}: an observation is incomplete.\nDownload it again.") from None

@@ -150,6 +150,13 @@ def test_a_pinned_vintage_is_found_and_downloaded_once(online, publisher, path, 
     assert len(publisher.hits(path)) == 1
 
 
+def test_links_are_relative_to_where_the_index_page_has_moved(online, publisher):
+    publisher.serve("/FRED_MD_INDEX", Reply(status=301, headers=[("Location", "/new/index")]))
+    publisher.serve("/new/index", page("2020-03.csv"))
+    publisher.serve("/new/2020-03.csv", MARCH)
+    assert online.fetch("fred-md") == ("2020-03", True)
+
+
 def test_a_stale_current_file_is_labelled_by_its_content(online, publisher):
     publisher.serve("/FRED_MD/monthly/current.csv", MARCH)
     assert online.fetch("fred-md").vintage == "2020-03"
@@ -175,6 +182,7 @@ def test_paging_and_the_key(online, publisher, monkeypatch, caplog, tmp_path):
     )
     values = online.tables("fred", "2024-02")[0].table.frame["GDP"]
     assert values.dropna().tolist() == [i for i in range(25) if i != 3]
+    assert publisher.pauses.count(0.5) == 3  # before each page
     assert "api_key=***" in caplog.text
     assert KEY not in caplog.text
     assert not any(KEY.encode() in content for content in contents(tmp_path).values())
@@ -246,6 +254,15 @@ def test_g17_current_and_past(online, publisher):
     assert online.vintages("g17") == ["2019-12", "2020-03", this_month()]
 
 
+def test_g17s_annual_revision_is_found(online, publisher):
+    publisher.serve("/G17/", page("20190315/ipdisk/", "Revisions/20190327/ipdisk/"))
+    revised = files.g17(levels(seed=1))
+    publisher.serve("/G17/20190315/ipdisk/ip_sa.txt", files.g17(levels()))
+    publisher.serve("/G17/Revisions/20190327/ipdisk/ip_sa.txt", revised)
+    online.fetch("g17", "2019-03")
+    assert online.shelf.read("g17", "2019-03", "ip_sa.txt") == revised
+
+
 def test_an_unchanged_file_is_no_new_vintage(online, publisher):
     content = files.workbook({"quarterly": files.rows_of(levels(["dtfp_util"], freq="Q"))})
     online.add("fernald", "2020-01", {"tfp.xlsx": content})
@@ -265,9 +282,8 @@ def test_french_oecd_and_bea(online, publisher):
     publisher.serve("/BEA_PCE", files.workbook({"U20404-Q": files.nipa_sheet("2.4.4U")}))
     publisher.serve("/BEA_BRIDGE", files.workbook({"2017": files.bridge_sheet()}))
     use = files.workbook({"2017": files.use_sheet()})
-    publisher.serve(
-        "/BEA_SUPPLY_USE", files.zipped({"Use_2017_DET.xlsx": use, "CxC_DET.xlsx": b""})
-    )
+    members = {"Use_2017_DET.xlsx": use, "Use_Detail.xlsx": use, "CxC_DET.xlsx": b""}
+    publisher.serve("/BEA_SUPPLY_USE", files.zipped(members))
 
     def fetched(source, *names):
         tables = online.tables(source, online.fetch(source, names=names).vintage)
@@ -277,6 +293,9 @@ def test_french_oecd_and_bea(online, publisher):
     assert fetched("oecd-gdp").iloc[0].to_dict() == {"USA": 1, "DEU": 3}
     assert list(fetched("bea-pce")) == ["price 1", "price 2"]
     accounts = online.accounts(online.resolve("bea-io"))
+    assert {"Use_2017_DET.xlsx", "Use_Detail.xlsx"} < set(
+        online.shelf.files("bea-io", this_month())
+    )
     assert accounts["use", 2017].to_dict("list") == {"111200": [3, 5], "F01000": [0, 7]}
     assert accounts["bridge", 2017].loc[0, ["commodity", "purchasers_value"]].tolist() == [
         "336111",

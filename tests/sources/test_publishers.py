@@ -108,6 +108,5 @@ def test_fred_reply_with_every_release():
     keys = ("realtime_start", "realtime_end", "date", "value")
     reply = {"count": 3, "observations": [dict(zip(keys, row, strict=True)) for row in rows]}
     assert read_tables(json.dumps(reply).encode(), "GDP.json")[0].frame["GDP"].tolist() == [2, 3]
-    assert read_observations(json.dumps(reply), "f", "2000-04-30").frame["value"].tolist() == [1]
     with pytest.raises(DataError, match="one page of several"):
         read_observations(json.dumps(reply | {"count": 9}), "f")

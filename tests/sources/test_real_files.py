@@ -12,7 +12,7 @@ from macrovol.sources.archive import Archive
 from macrovol.sources.factors import choose_factors
 from macrovol.sources.panel import build_panel
 from macrovol.sources.panels.controls import table_factors
-from macrovol.sources.publishers.fred import parse_reply, read_observations
+from macrovol.sources.publishers.fred import parse_reply
 from macrovol.sources.reading import read_grids, read_tables
 from macrovol.sources.settings import DataSettings
 from macrovol.sources.tables.groups import read_groups
@@ -157,9 +157,6 @@ def test_fred_replies(find):
     every = pd.DataFrame(json.loads(releases.read_text())["observations"])
     raw = every.drop_duplicates("date", keep="last")
     assert_same(frames(releases)[0], raw[["value"]], raw["date"])
-    raw = every[every["realtime_start"] <= "2005-06-30"].drop_duplicates("date", keep="last")
-    frame = read_observations(releases.read_text(), "f", "2005-06-30").frame
-    assert_same(frame, raw[["value"]], raw["date"])
     days, count = parse_reply(dates.read_text(), "vintage_dates", "f")
     assert len(days) == count
 
