@@ -112,7 +112,7 @@ class Replicator:
             below, ties = (draws < true).sum(axis=(0, 1)), (draws == true).sum(axis=(0, 1))
             count = self.sampler.chains * self.sampler.draws
             rank = (below + rng.random(np.shape(true)) * (ties + 1)) / (count + 1)
-            parts = true, np.median(draws, axis=(0, 1)), rank
+            parts: tuple[Any, ...] = true, np.median(draws, axis=(0, 1)), rank
             results |= {f"{name}_{part}": x for part, x in zip(PARTS, parts, strict=True)}
             columns.append(draws.reshape(*draws.shape[:2], -1))
         return results | {"rhat": np.array(screened_rhat(np.concatenate(columns, axis=2)))}
