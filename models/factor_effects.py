@@ -11,8 +11,8 @@ from macrovol.models import factor_system
 from macrovol.models.effects import Effects
 from macrovol.models.protocol import Array, Output
 from macrovol.models.units import Units
+from macrovol.models.var import TRACED
 
-TRACED = ("horizon", "series", "shock")
 LARGEST_PART = 10  # times a series' largest value, beyond which a decomposition has exploded
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a shock of one s.d., in the series' own units"),

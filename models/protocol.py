@@ -73,6 +73,9 @@ class Sampler(ABC):
     sweep_seconds: float  # a rough forecast for one core, to order runs and to warn users
     metropolis_steps: Sequence[str] = ()
     notes: Sequence[str] = ()
+    # The parts of a state that `carry_over` starts afresh. A count of warm-up sweeps is one: a new
+    # period can be far from the last, and must settle.
+    restarted: Sequence[str] = ()
 
     @abstractmethod
     def start(self, rng: Generator) -> State:
@@ -102,7 +105,7 @@ class Sampler(ABC):
                 carried[name] = values
             elif len(axes := np.flatnonzero(np.not_equal(values.shape, shape))) == 1:
                 carried[name] = values.take(np.arange(shape[axes[0]]), axes[0], mode="clip")
-        return carried
+        return carried | {name: fresh[name] for name in self.restarted}
 
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment()
@@ -161,6 +164,11 @@ class ModelSettings(BaseModel, ABC):
         """Settle "auto", and reset settings that have no effect, so equal runs get equal ids."""
         return self
 
+    def reset(self, *names: str) -> Self:
+        """A copy with these settings at their defaults."""
+        fields = type(self).model_fields
+        return self.model_copy(update={name: fields[name].default for name in names})
+
     def relevant(self, data: xr.Dataset) -> xr.Dataset:
         """The part of the data that the run reads, and that its id rests on."""
         return data
@@ -181,3 +189,8 @@ class ModelSettings(BaseModel, ABC):
 def values_of(data: xr.Dataset, name: str) -> Array:
     """A variable as the writable, contiguous float64 array that kernels are compiled for."""
     return np.array(data[name].values, dtype=np.float64, order="C")
+
+
+def labels_of(data: xr.Dataset, name: str) -> list[str]:
+    """A variable or a coordinate as plain strings."""
+    return [str(label) for label in data[name].values]

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from macrovol.models.protocol import Array, ModelError
+from macrovol.models.checks import require_series
+from macrovol.models.protocol import Array, labels_of
 
 DIFFERENCES = {
     "difference": 1,
@@ -26,13 +27,9 @@ class Units:
     """
 
     def __init__(self, data: xr.Dataset, growth_rates: Literal["all"] | Sequence[str] = ()) -> None:
-        series = [str(name) for name in data["series"].values]
+        series = labels_of(data, "series")
         named = series if growth_rates == "all" else growth_rates
-        for name in named:
-            if name not in series:
-                raise ModelError(
-                    f'model.growth_rates names "{name}", but the series are {", ".join(series)}.'
-                )
+        require_series("growth_rates", named, series)
         size = len(series)
         self.scale = data["scale"].values if "scale" in data else np.ones(size)
         self.center = data["center"].values if "center" in data else np.zeros(size)

@@ -1,7 +1,6 @@
 """The normal-inverse-Wishart VAR: Y = X B + U, with rows of U ~ N(0, Σ).
 
-X holds lag 1 of every series, then lag 2, and so on, and last a constant. Draws are exact and a few
-LAPACK calls each, so there is nothing to compile.
+Draws are exact and a few LAPACK calls each, so there is nothing to compile.
 """
 
 from typing import NamedTuple
@@ -11,8 +10,7 @@ from numpy.random import Generator
 from scipy.linalg import cho_solve, solve_triangular
 
 from macrovol.models.protocol import Array
-
-INTERCEPT_SD = 1000.0  # in residual s.d.s: flat, even for 100 × log levels
+from macrovol.models.var import INTERCEPT_SD, lagged, residual_variances
 
 
 class NormalInverseWishart(NamedTuple):
@@ -22,20 +20,6 @@ class NormalInverseWishart(NamedTuple):
     root: Array
     scale: Array
     freedom: float
-
-
-def lagged(y: Array, lags: int) -> tuple[Array, Array]:
-    """X and Y. The first `lags` rows of y serve as initial values."""
-    blocks = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
-    return np.hstack([*blocks, np.ones((len(y) - lags, 1))]), y[lags:]
-
-
-def residual_variances(y: Array, lags: int) -> Array:
-    """Of each series' own autoregression with a constant."""
-    windows = np.lib.stride_tricks.sliding_window_view(y.T, lags + 1, axis=1)
-    centered = windows - windows.mean(axis=1, keepdims=True)
-    last_pivots = np.asarray(np.linalg.qr(centered, mode="r"))[:, -1, -1]
-    return np.asarray(last_pivots**2 / (len(y) - 2 * lags - 1))
 
 
 def minnesota(y: Array, lags: int, tightness: float, own_lag: float) -> NormalInverseWishart:

@@ -9,11 +9,11 @@ from numpy.random import Generator
 from macrovol.kernels.triangular.mean import draw_coefficients
 from macrovol.kernels.triangular.structures import Regression
 from macrovol.models.bvar import conjugate
-from macrovol.models.bvar.conjugate import draw_wishart_half, lagged, residual_variances
-from macrovol.models.bvar.design import independent_minnesota
+from macrovol.models.bvar.conjugate import draw_wishart_half
 from macrovol.models.bvar.model import Bvar
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.protocol import NOTHING, Array, State
+from macrovol.models.var import independent_minnesota, lagged, residual_variances
 
 COVARIANCE_SHARE = 0.8  # E Σ, as a share of the variances that each series' own lags leave
 

@@ -10,13 +10,12 @@ import xarray as xr
 from numpy.random import Generator
 
 from macrovol.models.bvar import conjugate
-from macrovol.models.bvar.design import checked_values, regressor_names
-from macrovol.models.bvar.responses import impulse_responses, variance_shares
 from macrovol.models.bvar.settings import BvarSettings
-from macrovol.models.protocol import NOTHING, Array, Model, ModelError, Output, State
+from macrovol.models.checks import checked_values, require_series
+from macrovol.models.protocol import NOTHING, Array, Model, Output, State, labels_of
 from macrovol.models.units import Units
+from macrovol.models.var import TRACED, impulse_responses, regressor_names, variance_shares
 
-TRACED = ("horizon", "series", "shock")
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a Cholesky shock of one s.d.", max_rhat=1.02),
     "variance_shares": Output(TRACED, "the shock's share in the forecast error variance"),
@@ -30,13 +29,9 @@ class Bvar(Model):
     """What the two priors share. A second stage keeps draws of its responses alone."""
 
     def __init__(self, settings: BvarSettings, data: xr.Dataset) -> None:
-        series = [str(name) for name in data["series"].values]
+        series = labels_of(data, "series")
         shocks = list(dict.fromkeys(settings.shocks)) or series
-        for name in shocks:
-            if name not in series:
-                raise ModelError(
-                    f'model.shocks names "{name}", but the series are {", ".join(series)}.'
-                )
+        require_series("shocks", shocks, series)
         self.settings, self.y = settings, checked_values(data, settings.lags)
         self.shocks = [series.index(name) for name in shocks]
         self.order = np.roll(np.arange(len(series)), settings.leading)

@@ -53,8 +53,7 @@ class BvarSettings(ModelSettings):
         return 0
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
-        unused = {"cross_tightness": BvarSettings().cross_tightness}
-        return self.model_copy(update=unused if self.prior == "conjugate" else {})
+        return self.reset("cross_tightness") if self.prior == "conjugate" else self
 
     def build(self, data: xr.Dataset) -> Model:
         if self.prior == "independent":

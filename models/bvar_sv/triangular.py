@@ -11,10 +11,11 @@ from numpy.random import Generator
 
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.triangular.structures import Regression, Volatility, VolatilityPrior
-from macrovol.models.bvar.conjugate import draw_wishart_half, lagged, residual_variances
-from macrovol.models.bvar.design import checked_values, independent_minnesota, regressor_names
+from macrovol.models.bvar.conjugate import draw_wishart_half
 from macrovol.models.bvar_sv.settings import TriangularSettings
-from macrovol.models.protocol import Array, Model, ModelError, Output, State, broken_step
+from macrovol.models.checks import checked_values
+from macrovol.models.protocol import Array, Model, ModelError, Output, State, broken_step, labels_of
+from macrovol.models.var import independent_minnesota, lagged, regressor_names, residual_variances
 
 SETTLING_SWEEPS = 20
 LARGEST_MEAN = 0.25  # in s.d.s, for a series in a model with no constant
@@ -37,10 +38,11 @@ class TriangularVar(Model):
     """`further_sd` are prior s.d.s, in residual s.d.s, of regressors that a subclass fills in."""
 
     prior: VolatilityPrior
+    restarted = ("warmed",)
 
     def __init__(self, settings: TriangularSettings, data: xr.Dataset, further_sd: Array) -> None:
         self.lags, self.y = settings.lags, checked_values(data, settings.lags)
-        series = [str(name) for name in data["series"].values]
+        series = labels_of(data, "series")
         off_center = np.abs(self.y.mean(axis=0)) > LARGEST_MEAN * self.y.std(axis=0)
         if off_center.any() and not settings.constant:
             raise ModelError(
@@ -94,10 +96,6 @@ class TriangularVar(Model):
         except NotFinite as error:
             raise broken_step(error, self.coords) from None
         return np.array(rates[: len(self.metropolis_steps)])
-
-    def carry_over(self, fresh: State, earlier: State) -> State:
-        """A new period can be far from the last, and must settle."""
-        return super().carry_over(fresh, earlier) | {"warmed": fresh["warmed"]}
 
     def draw_shared(self, rng: Generator, given: Mapping[str, Array]) -> State:
         """Π, A and the log variances with their parameters, from the prior."""

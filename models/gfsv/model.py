@@ -112,11 +112,8 @@ class Gfsv(TriangularVar):
         )
 
     def record(self, state: State) -> Mapping[str, Array]:
-        lags, states, in_mean = (
-            self.settings.factor_lags,
-            state["states"],
-            self.factor_prior.in_mean,
-        )
+        lags, in_mean = self.settings.factor_lags, self.factor_prior.in_mean
+        states = state["states"]
         place_factors(self.regression, self.factor_prior, states)
         effects = np.zeros((len(self.variances), self.settings.factors, lags + 1))
         effects[:, in_mean] = state["coefficients"][:, self.observed :].reshape(

@@ -1,7 +1,7 @@
 """The settings of `kind = "gfsv"`."""
 
 from collections.abc import Callable
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import xarray as xr
 from pydantic import Field, model_validator
@@ -55,14 +55,15 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
         return list(COMPONENTS[: self.factors])
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
-        unused = ["particles"] * (self.factor_sampler == "blocks") + ["effect_sd"] * (
-            not self.in_mean
-        )
+        unused = []
+        if self.factor_sampler == "blocks":
+            unused += ["particles"]
+        if not self.in_mean:
+            unused += ["effect_sd"]
         if self.idiosyncratic == "constant":
             unused += ["volatility_variance", "volatility_intercept_variance"]
-        changes: dict[str, Any] = {key: GfsvSettings.model_fields[key].default for key in unused}
-        changes["in_mean"] = tuple(name for name in COMPONENTS if name in self.in_mean)
-        return self.model_copy(update=changes)
+        in_mean = tuple(name for name in COMPONENTS if name in self.in_mean)
+        return self.reset(*unused).model_copy(update={"in_mean": in_mean})
 
     def build(self, data: xr.Dataset) -> Model:
         from macrovol.models.gfsv.model import Gfsv

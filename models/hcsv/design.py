@@ -8,7 +8,7 @@ import xarray as xr
 
 from macrovol.kernels.hcsv.structures import Panel
 from macrovol.models.hcsv.settings import HcsvSettings
-from macrovol.models.protocol import Array, ModelError, values_of
+from macrovol.models.protocol import Array, ModelError, labels_of, values_of
 
 FEWEST_PERIODS = 24  # the variances' prior has shape T / 10, and needs 2 for a finite variance
 COMMON = "common"
@@ -45,8 +45,8 @@ def principal_loadings(panel: Panel, count: int) -> tuple[Array, Array]:
 def make_design(settings: HcsvSettings, data: xr.Dataset) -> Design:
     y = values_of(data, "y")
     periods, size = y.shape
-    series = [str(name) for name in data["series"].values]
-    labels = [str(name) for name in data["group"].values] if "group" in data else []
+    series = labels_of(data, "series")
+    labels = labels_of(data, "group") if "group" in data else []
     groups = list(dict.fromkeys(labels))
     use_controls = settings.has_controls and "controls" in data
     controls = values_of(data, "controls") if use_controls else np.empty((periods, 0))
@@ -62,7 +62,7 @@ def make_design(settings: HcsvSettings, data: xr.Dataset) -> Design:
     return Design(
         panel=panel,
         series=series,
-        controls=[str(name) for name in data["control"].values] if use_controls else [],
+        controls=labels_of(data, "control") if use_controls else [],
         groups=groups or ["all"],
         components=[COMMON, *groups],
         anchors=_anchors(settings, panel, series),

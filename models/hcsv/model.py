@@ -23,6 +23,8 @@ from macrovol.models.protocol import NOTHING, Array, Assessment, Model, State, b
 
 
 class Hcsv(Model):
+    restarted = ("adapted",)
+
     def __init__(self, settings: HcsvSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
         self.prior = prior = make_prior(settings, design)
@@ -60,10 +62,6 @@ class Hcsv(Model):
 
     def start(self, rng: Generator) -> State:
         return states.start(rng, self.design, self.prior)._asdict()
-
-    def carry_over(self, fresh: State, earlier: State) -> State:
-        """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
-        return super().carry_over(fresh, earlier) | {"adapted": fresh["adapted"]}
 
     def draw_prior(self, rng: Generator, given: Mapping[str, Array] = NOTHING) -> State:
         return states.draw_prior(rng, self.design, self.prior, given)._asdict()

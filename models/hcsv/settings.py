@@ -65,21 +65,19 @@ class HcsvSettings(ModelSettings):
         return self.variant in ("M2", "M5")
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
-        changes: dict[str, Any] = {}
+        factors, unused = self.factors, []
         if self.variant == "M3":
-            changes.update(factors=0, anchors=())
-        elif self.factors == "auto":
+            factors, unused = 0, ["anchors", "sign_flips"]
+        elif factors == "auto":
             most = data.sizes["series"] // SERIES_PER_FACTOR
-            count = len(self.anchors) or max(1, min(count_factors(data["y"].values), most))
-            changes.update(factors=count)
-        defaults = HcsvSettings()
-        if self.variant == "M3" or self.priors == "paper":
-            changes.update(sign_flips=False)
+            factors = len(self.anchors) or max(1, min(count_factors(data["y"].values), most))
+        if self.priors == "paper":
+            unused += ["sign_flips"]
         if self.errors == "gaussian":
-            changes.update(degrees_of_freedom=defaults.degrees_of_freedom)
+            unused += ["degrees_of_freedom"]
         if self.volatility_loadings == "fixed":
-            changes.update(volatility_loading_sd=defaults.volatility_loading_sd)
-        return self.model_copy(update=changes)
+            unused += ["volatility_loading_sd"]
+        return self.reset(*unused).model_copy(update={"factors": factors})
 
     def build(self, data: xr.Dataset) -> Model:
         from macrovol.models.hcsv.model import Hcsv

@@ -9,9 +9,10 @@ from scipy.linalg import orth
 
 from macrovol.kernels.hivar.regressors import decompose, regressors_of
 from macrovol.kernels.hivar.structures import Blocks, Panel
-from macrovol.models.bvar.conjugate import residual_variances
+from macrovol.models.checks import complete_values, require_noise
 from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, HivarSettings
-from macrovol.models.protocol import Array, ModelError, values_of
+from macrovol.models.protocol import Array, ModelError, labels_of
+from macrovol.models.var import residual_variances
 
 INTERCEPT_SD = 10.0
 SCALE_LAGS = 4  # of the autoregressions whose residuals give each series' scale σ
@@ -23,9 +24,9 @@ class Design:
 
     def __init__(self, settings: HivarSettings, data: xr.Dataset) -> None:
         self.settings = settings
-        self.series = [str(name) for name in data["series"].values]
+        self.series = labels_of(data, "series")
         groups = defaultdict(list)
-        for place, group in enumerate(map(str, data["group"].values) if "group" in data else ()):
+        for place, group in enumerate(labels_of(data, "group") if "group" in data else ()):
             reserved = group.casefold() in (AGGREGATE, INSTRUMENT)
             groups[group.casefold() if reserved else group].append(place)
         self.aggregates = np.array(groups.pop(AGGREGATE, []), dtype=np.int64)
@@ -35,16 +36,12 @@ class Design:
         self.initial = max(settings.lags, settings.sector_lags, settings.feedback_lags)
         self.periods = data.sizes["time"] - self.initial
 
-        y = values_of(data, "y")
-        self._check(y, "controls" in data)
+        self._check(data)
+        y = complete_values(data)
         self.scales = np.ones(len(self.series))
         if settings.priors != "fixed":
+            require_noise(y, self.series, SCALE_LAGS)
             self.scales = np.sqrt(residual_variances(y, SCALE_LAGS))
-            if (exact := ~(self.scales > 1e-8 * y.std(axis=0))).any():
-                raise ModelError(
-                    f'Series "{self.series[exact.argmax()]}" is an exact function of its own lags. '
-                    "Drop it with data.exclude."
-                )
         by_size: dict[int, list[list[int]]] = defaultdict(list)
         for members in self.sectors.values():
             by_size[len(members)].append(members)
@@ -105,29 +102,24 @@ class Design:
         sds = self.scales[[place]], np.array([INTERCEPT_SD])
         return Blocks(np.array([[place]]), sources[None], lags, np.zeros((1, 1)), *sds)
 
-    def _check(self, y: Array, controls: bool) -> None:
+    def _check(self, data: xr.Dataset) -> None:
         if not self.aggregates.size:
             raise ModelError(
                 f'hivar needs aggregates. Give those series the group "{AGGREGATE}", and each '
                 "other series its sector, in data.groups or in their blocks."
             )
-        if controls:
+        if "controls" in data:
             raise ModelError("hivar takes no controls. Remove data.controls.")
-        if (gaps := np.isnan(y).any(axis=0)).any():
-            raise ModelError(
-                f'Series "{self.series[gaps.argmax()]}" has missing values, which hivar cannot '
-                'use. Set data.missing = "trim" or "interpolate", or drop it with data.exclude.'
-            )
         for group, members in {AGGREGATE: list(self.aggregates), **self.sectors}.items():
             if len(members) > LARGEST_BLOCK:
                 raise ModelError(
                     f'The group "{group}" has {len(members)} series, and each group is a VAR of '
                     f"its own. Divide it into groups of at most {LARGEST_BLOCK}."
                 )
-        settings = self.settings
+        settings, length = self.settings, data.sizes["time"]
         needed = self.initial + settings.count + 2 + len(self.aggregates) * settings.feedback_lags
-        if len(y) < (needed := max(needed, 2 * SCALE_LAGS + 2)):
+        if length < (needed := max(needed, 2 * SCALE_LAGS + 2)):
             raise ModelError(
-                f"The sample has {len(y)} periods, and these lags and shocks need {needed}. "
+                f"The sample has {length} periods, and these lags and shocks need {needed}. "
                 "Lengthen it, or lower model.feedback_lags, model.lags or model.unnamed."
             )

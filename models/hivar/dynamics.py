@@ -8,9 +8,9 @@ import numpy as np
 from macrovol.kernels.hivar.regressors import propagate
 from macrovol.kernels.hivar.structures import Panel, State
 from macrovol.kernels.hivar.sweep import residuals_of
-from macrovol.models.bvar.responses import impulse_responses, variance_shares
 from macrovol.models.hivar.design import Design
 from macrovol.models.protocol import Array
+from macrovol.models.var import impulse_responses, variance_shares
 
 
 def largest_roots(slopes: Array) -> Array:

@@ -13,7 +13,7 @@ from macrovol.models.hivar import states
 from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.dynamics import Dynamics, largest_roots
 from macrovol.models.hivar.episodes import Episodes
-from macrovol.models.hivar.outputs import coordinates, declare_outputs
+from macrovol.models.hivar.outputs import declare_coords, declare_outputs
 from macrovol.models.hivar.settings import DATA, NO_SHOCKS, RESIDUAL, UNNAMED, HivarSettings
 from macrovol.models.protocol import Array, Output, values_of
 from macrovol.models.units import Units
@@ -68,7 +68,7 @@ class HivarEffects(Effects):
         self.outputs |= EPISODE_OUTPUTS if self.episodes.labels else {}
         self.outputs |= SECTOR_OUTPUTS if design.sectors else {}
         sources = [*settings.named, UNNAMED, RESIDUAL]
-        self.coords = coordinates(design, data) | {
+        self.coords = declare_coords(design, data) | {
             "horizon": np.arange(settings.horizon + 1),
             "source": sources,
             "part": [NO_SHOCKS, *sources],

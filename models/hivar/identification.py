@@ -7,7 +7,7 @@ import xarray as xr
 
 from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, NamedShock, variable_of
-from macrovol.models.protocol import Array, ModelError
+from macrovol.models.protocol import Array, ModelError, labels_of
 
 NEUTRAL = 0.5  # the α of an impact that no index ranks
 RELATIVE_SD, FLOOR = 0.5, 0.25
@@ -88,7 +88,7 @@ def _ranking(name: str, shock: NamedShock, design: Design, data: xr.Dataset) -> 
 
 def _scaled_index(name: str, index: str, design: Design, data: xr.Dataset) -> Array:
     """By sector, from 0 to 1. A sector with no value takes the mean."""
-    known = list(map(str, data["index"].values)) if "sector_indexes" in data else []
+    known = labels_of(data, "index") if "sector_indexes" in data else []
     folded = [each.casefold() for each in known]
     if index.casefold() not in folded:
         raise ModelError(

@@ -14,7 +14,7 @@ from macrovol.kernels.hivar.sweep import sweep
 from macrovol.models.hivar import states
 from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.identification import identification_notes, spread
-from macrovol.models.hivar.outputs import coordinates, declare_outputs, places
+from macrovol.models.hivar.outputs import declare_coords, declare_outputs, places
 from macrovol.models.hivar.priors import make_prior
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import NOTHING, Array, Model, NumericalError, State, values_of
@@ -27,7 +27,7 @@ class Hivar(Model):
         self.prior = make_prior(design, data)
         self.panel = design.panel(values_of(data, "y"))
         self.outputs = declare_outputs(design)
-        self.coords = coordinates(design, data)
+        self.coords = declare_coords(design, data)
         self.notes = identification_notes(design)
         self.metropolis_steps = [] if self.prior.orthonormal else ["scale"]
         slopes = sum(blocks.members.size * len(blocks.lags) for blocks in design.blocks)

@@ -44,7 +44,7 @@ def declare_outputs(design: Design) -> dict[str, Output]:
     return outputs
 
 
-def coordinates(design: Design, data: xr.Dataset) -> dict[str, Sequence[Any] | Array]:
+def declare_coords(design: Design, data: xr.Dataset) -> dict[str, Sequence[Any] | Array]:
     settings, aggregates = design.settings, design.names(design.aggregates)
 
     def regressors(lags: int) -> list[str]:

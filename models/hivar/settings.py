@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from macrovol.models.effects import Effects, SettingsWithEffects
-from macrovol.models.protocol import Array, Model
+from macrovol.models.protocol import Array, Model, labels_of
 
 AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sectors
 # What decompositions list beside the named shocks.
@@ -123,7 +123,7 @@ class HivarSettings(SettingsWithEffects):
         """The calibration run reads no index or instrument, so that it outlives their changes."""
         if self.priors != "agnostic" or "group" not in data:
             return data
-        kept = [str(group).casefold() != INSTRUMENT for group in data["group"].values]
+        kept = [group.casefold() != INSTRUMENT for group in labels_of(data, "group")]
         return data.drop_dims(["sector", "index"], errors="ignore").isel(series=kept)
 
     def prerequisite(self) -> "HivarSettings | None":

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from macrovol.kernels.svmvar.structures import OWN_LAGS, VARIANCE_SHAPE, Data, Prior, SeriesPrior
-from macrovol.models.bvar.conjugate import lagged, residual_variances
-from macrovol.models.protocol import Array, ModelError, values_of
+from macrovol.models.checks import complete_values, require_series
+from macrovol.models.protocol import Array, ModelError, labels_of
 from macrovol.models.svmvar.settings import SvmvarSettings
+from macrovol.models.var import lagged, residual_variances
 
 COMPONENTS = ["macro", "financial"]
 SPARE_PERIODS = 12  # beyond what each series' own autoregression needs
@@ -52,18 +53,14 @@ def _classes(settings: SvmvarSettings, data: xr.Dataset, series: list[str]) -> t
     )
     if "group" not in data:
         raise ModelError(f"svmvar needs to know the class of each series. {remedy}")
-    groups = np.array([str(group).casefold() for group in data["group"].values])
+    groups = np.array([group.casefold() for group in labels_of(data, "group")])
     for name, group in zip(series, groups, strict=True):
         if group not in COMPONENTS:
             raise ModelError(
                 f'Series "{name}" is in the group "{group}". {remedy} If its class is in doubt, '
                 "choose the likelier one and list the series in model.unclassified."
             )
-    for name in settings.unclassified:
-        if name not in series:
-            raise ModelError(
-                f'model.unclassified names "{name}", but the series are {", ".join(series)}.'
-            )
+    require_series("unclassified", settings.unclassified, series)
     in_doubt = np.array([name in settings.unclassified for name in series])
     for component in COMPONENTS:
         if component not in groups[~in_doubt]:
@@ -75,15 +72,10 @@ def _classes(settings: SvmvarSettings, data: xr.Dataset, series: list[str]) -> t
 
 
 def make_design(settings: SvmvarSettings, data: xr.Dataset) -> Design:
-    series, y = [str(name) for name in data["series"].values], values_of(data, "y")
+    series, y = labels_of(data, "series"), complete_values(data)
     macro, in_doubt = _classes(settings, data, series)
     if "controls" in data:
         raise ModelError("svmvar takes no controls. Remove data.controls, or add them as series.")
-    for row, column in np.argwhere(~np.isfinite(y))[:1]:
-        raise ModelError(
-            f'Series "{series[column]}" is missing in {str(data["time"].values[row])[:7]}, and '
-            'svmvar needs every value. Set data.missing to "trim" or "interpolate".'
-        )
     if len(y) < (least := 2 * settings.lags + SPARE_PERIODS):
         raise ModelError(
             f"With {settings.lags} lags svmvar needs {least} periods, and the sample has "

@@ -8,13 +8,14 @@ from numpy.random import Generator
 
 from macrovol.kernels.propagation import System, propagate
 from macrovol.models import factor_system
-from macrovol.models.factor_effects import OUTPUTS, TRACED, FactorEffects
+from macrovol.models.factor_effects import OUTPUTS, FactorEffects
 from macrovol.models.protocol import Array, Output
 from macrovol.models.svmvar.design import COMPONENTS, make_design
 from macrovol.models.svmvar.outputs import declare_outputs
 from macrovol.models.svmvar.settings import SvmvarSettings
 from macrovol.models.svmvar.system import classes_ahead, idiosyncratic_ahead, loadings_of, system_of
 from macrovol.models.units import Units
+from macrovol.models.var import TRACED
 
 PERIODS_AHEAD = 48
 SHARES = Output(TRACED, "the shock's share of the forecast error variance")

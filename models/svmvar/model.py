@@ -23,6 +23,8 @@ BRIDGE_CHANCE = 0.15  # for each series in each sweep
 
 
 class Svmvar(Model):
+    restarted = ("sweeps", "log_ratios")
+
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
         self.prior = make_prior(design)
@@ -40,11 +42,6 @@ class Svmvar(Model):
 
     def start(self, rng: Generator) -> State:
         return states.start(rng, self.design, self.prior)._asdict()
-
-    def carry_over(self, fresh: State, earlier: State) -> State:
-        """Warm-up counts from 0 again: a new period can be far from the last, and must settle."""
-        anew = {name: fresh[name] for name in ("sweeps", "log_ratios")}
-        return super().carry_over(fresh, earlier) | anew
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         arrays = structures.State(**state)

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import Field
 
 from macrovol.models.effects import Effects, SettingsWithEffects
-from macrovol.models.protocol import Array, Model
+from macrovol.models.protocol import Array, Model, labels_of
 
 
 def _positive(default: float, description: str) -> Any:
@@ -51,15 +51,14 @@ class SvmvarSettings(SettingsWithEffects):
     )
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
-        series = [str(name) for name in data["series"].values]
+        series = labels_of(data, "series")
         unknown = [name for name in self.unclassified if name not in series]  # `build` refuses them
         named = [name for name in series if name in self.unclassified]
-        changes: dict[str, Any] = {"unclassified": (*named, *unknown)}
+        settled = self.model_copy(update={"unclassified": (*named, *unknown)})
         if not self.unclassified:
-            changes.update(classification="fixed")
-        if self.classification != "time-invariant" or not self.unclassified:
-            changes.update(bridge_steps=SvmvarSettings().bridge_steps)
-        return self.model_copy(update=changes)
+            settled = settled.model_copy(update={"classification": "fixed"})
+        bridged = settled.classification == "time-invariant"
+        return settled if bridged else settled.reset("bridge_steps")
 
     def build(self, data: xr.Dataset) -> Model:
         from macrovol.models.svmvar.model import Svmvar

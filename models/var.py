@@ -1,0 +1,63 @@
+"""What the VARs share: regressors, the Minnesota prior, and responses.
+
+X holds lag 1 of every series, then lag 2, and so on, and last a constant.
+"""
+
+import numpy as np
+
+from macrovol.models.protocol import Array
+
+INTERCEPT_SD = 1000.0  # in residual s.d.s: flat, even for 100 × log levels
+TRACED = ("horizon", "series", "shock")  # the dimensions of responses
+
+
+def lagged(y: Array, lags: int) -> tuple[Array, Array]:
+    """X and Y. The first `lags` rows of y serve as initial values."""
+    blocks = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
+    return np.hstack([*blocks, np.ones((len(y) - lags, 1))]), y[lags:]
+
+
+def regressor_names(series: list[str], lags: int, constant: bool = True) -> list[str]:
+    names = [f"{name} (-{lag})" for lag in range(1, lags + 1) for name in series]
+    return [*names, "constant"] if constant else names
+
+
+def residual_variances(y: Array, lags: int) -> Array:
+    """Of each series' own autoregression with a constant."""
+    windows = np.lib.stride_tricks.sliding_window_view(y.T, lags + 1, axis=1)
+    centered = windows - windows.mean(axis=1, keepdims=True)
+    last_pivots = np.asarray(np.linalg.qr(centered, mode="r"))[:, -1, -1]
+    return np.asarray(last_pivots**2 / (len(y) - 2 * lags - 1))
+
+
+def independent_minnesota(
+    variances: Array, lags: int, tightness: float, cross_tightness: float, own_lag: float
+) -> tuple[Array, Array]:
+    """Prior means and s.d.s (n, n · lags + 1), by equation and regressor, the constant last.
+
+    An own lag l has s.d. θ₁ / l. In equation i, series j has θ₂ σᵢ / σⱼ times that.
+    """
+    size, scales = len(variances), np.sqrt(variances)
+    first = tightness * np.where(np.eye(size), 1, cross_tightness * scales[:, None] / scales)
+    sd = np.hstack([*(first / lag for lag in range(1, lags + 1)), INTERCEPT_SD * scales[:, None]])
+    return own_lag * np.eye(*sd.shape), sd
+
+
+def impulse_responses(slopes: Array, impact: Array, horizon: int) -> Array:
+    """(horizon + 1, series, shock), from the lag rows of B (lags × n, n) and the impacts (n, k)."""
+    size, lags = len(impact), len(slopes) // len(impact)
+    # Time runs upwards, so that each period's lags are the contiguous rows below it.
+    history = np.zeros(((horizon + lags) * size, impact.shape[1]))
+    history[horizon * size : (horizon + 1) * size] = impact
+    for row in range(horizon * size, 0, -size):
+        history[row - size : row] = slopes.T @ history[row : row + lags * size]
+    return history[: (horizon + 1) * size].reshape(horizon + 1, size, -1)[::-1]
+
+
+def variance_shares(responses: Array) -> Array:
+    """Each shock's share in the variance of the forecast error made up to each horizon.
+
+    `responses` must hold all the orthogonal shocks. Horizon 0 is the one-step forecast error.
+    """
+    contributions = np.cumsum(responses**2, axis=0)
+    return np.asarray(contributions / contributions.sum(axis=2, keepdims=True))
