@@ -4,12 +4,13 @@ from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 
 from macrovol.kernels.propagation import System
 from macrovol.models import factor_system
 from macrovol.models.effects import Effects
-from macrovol.models.protocol import Array, Output
+from macrovol.models.protocol import Array, Output, labels_of, values_of
 from macrovol.models.units import Units
 from macrovol.models.var import TRACED
 
@@ -29,8 +30,32 @@ OUTPUTS = {
 
 
 class FactorEffects(Effects):
-    y: Array
-    units: Units
+    """`stored` are the outputs of the model's own run."""
+
+    def __init__(
+        self,
+        data: xr.Dataset,
+        units: Units,
+        lags: int,
+        horizon: int,
+        components: list[str],
+        stored: Mapping[str, Output],
+    ) -> None:
+        self.y, self.units = values_of(data, "y"), units
+        self.outputs = dict(OUTPUTS)
+        self.reads = [
+            name
+            for name, output in stored.items()
+            if (output.kept, output.group) == ("draws", "posterior")
+        ]
+        self.coords = {
+            "time": data["time"].values[lags:],
+            "horizon": np.arange(horizon + 1),
+            "series": labels_of(data, "series"),
+            "component": components,
+            "shock": components,
+            "part": ["initial", *components, "var", "interaction"],
+        }
 
     @abstractmethod
     def history(self, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:

@@ -11,13 +11,16 @@ from macrovol.models.protocol import Array
 EXPLOSION = 100.0  # times a series' largest value in the sample
 
 
-def _quiet(system: System, factor_shocks: Array) -> tuple[Array, Array]:
-    """y and x after factor shocks alone, from zero initial values and with no constant."""
+def from_rest(
+    system: System, factor_shocks: Array, shocks: Array | None = None
+) -> tuple[Array, Array]:
+    """y and x after these shocks alone: from zero, with no constant and fixed variances."""
     (periods, size), (lags, count, _) = factor_shocks.shape, system.slopes.shape
     y = np.zeros((lags + periods, count))
     x = np.zeros((max(system.transition.shape[1], system.effects.shape[1]) + periods, size))
     linear, none = system._replace(constant=np.zeros(count)), np.zeros((periods, count, size))
-    propagate(linear, y, x, np.zeros((periods, count)), factor_shocks, none)
+    shocks = np.zeros((periods, count)) if shocks is None else shocks
+    propagate(linear, y, x, shocks, factor_shocks, none)
     return y[-periods:], x[-periods:]
 
 
@@ -28,7 +31,7 @@ def responses(system: System, impacts: Array, horizon: int) -> tuple[Array, Arra
     every starting point, and needs no simulation.
     """
     later = np.zeros((horizon, len(impacts)))
-    traced = [_quiet(system, np.vstack([impact, later])) for impact in impacts.T]
+    traced = [from_rest(system, np.vstack([impact, later])) for impact in impacts.T]
     y, x = (np.stack(each, axis=-1) for each in zip(*traced, strict=True))
     return y, x
 
@@ -71,7 +74,7 @@ def decompose(system: System, y: Array, x: Array, loadings: Array) -> Array:
         return other[-periods:]
 
     initial = path(np.zeros_like(shocks))
-    own = [_quiet(system, factor_shocks * chosen)[0] for chosen in np.eye(size)]
+    own = [from_rest(system, factor_shocks * chosen)[0] for chosen in np.eye(size)]
     parts = [initial, *own, path(shocks) - initial]
     return np.stack([*parts, y[-periods:] - sum(parts)], axis=-1)
 

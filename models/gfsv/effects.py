@@ -9,10 +9,10 @@ from numpy.random import Generator
 from macrovol.kernels.propagation import System
 from macrovol.models import factor_system
 from macrovol.models.bvar_sv.system import system_of
-from macrovol.models.factor_effects import OUTPUTS, FactorEffects
+from macrovol.models.factor_effects import FactorEffects
 from macrovol.models.gfsv.outputs import declare_outputs
 from macrovol.models.gfsv.settings import GfsvSettings
-from macrovol.models.protocol import Array, values_of
+from macrovol.models.protocol import Array
 from macrovol.models.units import Units
 
 PERIODS_AHEAD = 40
@@ -20,21 +20,9 @@ PERIODS_AHEAD = 40
 
 class GfsvEffects(FactorEffects):
     def __init__(self, settings: GfsvSettings, data: xr.Dataset) -> None:
-        self.settings, self.y = settings, values_of(data, "y")
-        self.units, self.outputs = Units(data, settings.growth_rates), OUTPUTS
-        self.reads = [
-            name
-            for name, output in declare_outputs(settings).items()
-            if (output.kept, output.group) == ("draws", "posterior")
-        ]
-        self.coords = {
-            "time": data["time"].values[settings.lags :],
-            "horizon": np.arange(settings.horizon + 1),
-            "series": [str(name) for name in data["series"].values],
-            "component": settings.components,
-            "shock": settings.components,
-            "part": ["initial", *settings.components, "var", "interaction"],
-        }
+        self.settings = settings
+        units, stored = Units(data, settings.growth_rates), declare_outputs(settings)
+        super().__init__(data, units, settings.lags, settings.horizon, settings.components, stored)
         self.sweep_seconds = 1e-3 + 5e-9 * (settings.lags * self.y.shape[1]) ** 3
 
     def _future_shocks(self, rng: Generator, draw: Mapping[str, Array]) -> Array:

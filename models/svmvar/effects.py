@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.kernels.propagation import System, propagate
+from macrovol.kernels.propagation import System
 from macrovol.models import factor_system
-from macrovol.models.factor_effects import OUTPUTS, FactorEffects
+from macrovol.models.factor_effects import FactorEffects
 from macrovol.models.protocol import Array, Output
 from macrovol.models.svmvar.design import COMPONENTS, make_design
 from macrovol.models.svmvar.outputs import declare_outputs
@@ -27,38 +27,21 @@ def variance_shares(system: System, responses: Array, variances: Array) -> Array
     Every shock has mean zero given the past, and none is correlated with another. So the variance
     of a forecast error, averaged over its origins, is that of a linear system.
     """
-    (periods, count, size), lags = responses.shape, len(system.slopes)
-    linear = system._replace(constant=np.zeros(count))
-    quiet, loadings = np.zeros((periods, size)), np.zeros((periods, count, size))
-    initial = max(system.transition.shape[1], system.effects.shape[1])
+    periods, count, size = responses.shape
     total = (responses**2).sum(axis=2)
     for j, variance in enumerate(variances):
-        y, x = np.zeros((lags + periods, count)), np.zeros((initial + periods, size))
         shocks = np.zeros((periods, count))
         shocks[0, j] = np.sqrt(variance)
-        propagate(linear, y, x, shocks, quiet, loadings)
-        total += y[lags:] ** 2
+        total += factor_system.from_rest(system, np.zeros((periods, size)), shocks)[0] ** 2
     return np.asarray((responses**2).cumsum(axis=0) / total.cumsum(axis=0)[..., None])
 
 
 class SvmvarEffects(FactorEffects):
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
         self.design = design = make_design(settings, data)
-        self.y, self.units = design.y, Units(data, settings.growth_rates)
-        self.outputs = OUTPUTS | {"variance_shares": SHARES}
-        self.reads = [
-            name
-            for name, output in declare_outputs(design).items()
-            if (output.kept, output.group) == ("draws", "posterior")
-        ]
-        self.coords = {
-            "time": data["time"].values[settings.lags :],
-            "horizon": np.arange(settings.horizon + 1),
-            "series": design.series,
-            "component": COMPONENTS,
-            "shock": COMPONENTS,
-            "part": ["initial", *COMPONENTS, "var", "interaction"],
-        }
+        units, stored = Units(data, settings.growth_rates), declare_outputs(design)
+        super().__init__(data, units, settings.lags, settings.horizon, COMPONENTS, stored)
+        self.outputs["variance_shares"] = SHARES
         self.sweep_seconds = 2e-3 + 5e-9 * (settings.lags * len(design.series)) ** 3
 
     def _future(
