@@ -143,8 +143,19 @@ def time_axis(axes: Axes, time: pd.DatetimeIndex) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
 
 
-def draw_bands(axes: Axes, x: Any, summary: xr.Dataset) -> list[Artist]:
-    """The median, and the 68% and 90% bands. Returns a legend's handles for BANDS."""
+def reference_line(axes: Axes, level: float = 0) -> None:
+    axes.axhline(level, color="0.3", lw=0.5)
+
+
+def horizon_axis(axes: Axes, ticks: int = 4) -> None:
+    """Whole periods across, and a line at no response."""
+    reference_line(axes)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 4, 6, 10], integer=True))
+
+
+def draw_bands(axes: Axes, summary: xr.Dataset) -> list[Artist]:
+    """The median, and the 68% and 90% bands, by time or horizon. Returns the handles for BANDS."""
+    x = years(summary.indexes["time"]) if "time" in summary.dims else summary["horizon"].values
     outer, inner = (
         axes.fill_between(x, summary[low].data, summary[high].data, color=BAND, alpha=alpha, lw=0)
         for low, high, alpha in (("q5", "q95", 0.18), ("q16", "q84", 0.34))

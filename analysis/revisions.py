@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from macrovol.analysis.inputs import inputs_of
 from macrovol.storage.errors import StoreError
 from macrovol.storage.run import Run
 from macrovol.storage.selection import as_periods
@@ -46,16 +47,9 @@ def real_time_table(store: Store, study: str, component: str | None = None) -> p
     return table.sort_index().rename_axis(index="time", columns="vintage")
 
 
-def _inputs(run: Run) -> pd.DataFrame:
-    """The series after their transformations, and before the standardisation of each vintage."""
-    constants = run.group("constant_data")
-    return (run.group("observed_data")["y"] * constants["scale"] + constants["center"]).to_pandas()
-
-
 def revised_inputs(run: Run, earlier: Run) -> pd.DataFrame:
     """The series whose past values changed, with the largest change first."""
-    now, before = _inputs(run).align(_inputs(earlier), join="inner")
-    now.index = before.index = as_periods(now.index)
+    now, before = inputs_of(run).align(inputs_of(earlier), join="inner")
     changes = ((now - before) / before.std()).abs()
     rows: list[tuple[Any, ...]] = []
     for name, change in changes.items():

@@ -50,14 +50,14 @@ def group_vars(subject: Subject) -> list[list[Entry]]:
     """The members of each family. Those of the featured run come first."""
     groups: dict[tuple[object, ...], list[Entry]] = {}
     for entry in subject.having("responses"):
-        if entry.attrs["settings"]["model"]["kind"] == "bvar":
+        if entry.model["kind"] == "bvar":
             groups.setdefault(_key(entry), []).append(entry)
     lead = subject.lead.id if subject.lead else None
     return [groups[key] for key in sorted(groups, key=lambda key: key[0] != lead)]
 
 
 def _method(entry: Entry) -> str:
-    return str(entry.attrs["settings"]["model"].get("uncertainty", PLUG_IN))
+    return str(entry.model.get("uncertainty", PLUG_IN))
 
 
 def _system(subject: Subject, entry: Entry) -> str:
@@ -80,7 +80,7 @@ def _system(subject: Subject, entry: Entry) -> str:
 def load_family(subject: Subject, members: list[Entry]) -> Family:
     first = members[0]
     series = list(subject.summary(first, "responses")["series"].values)
-    appended = len(first.attrs["settings"]["model"].get("components", ()))
+    appended = len(first.model.get("components", ()))
     parents = {(entry.attrs["parent"] or {}).get("id") for entry in members}
     family = Family(
         system=_system(subject, first),

@@ -1,5 +1,6 @@
 """What the sections on a Hierarchical VAR know of its run."""
 
+from macrovol.analysis.inputs import inputs_of
 from macrovol.analysis.report.subject import Entry, Subject, period_name
 from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, variable_of
 
@@ -13,9 +14,7 @@ class Hierarchy:
         self.constants = run.group("constant_data")
         self.shocks = [str(name) for name in run.posterior["shock"].values]
         self.aggregates = [str(name) for name in run.posterior["aggregate"].values]
-        self.y = run.group("observed_data")["y"].to_pandas().set_axis(periods)
-        if "scale" in self.constants:
-            self.y = self.y * self.constants["scale"].values + self.constants["center"].values
+        self.y = inputs_of(run)
         self.shock_periods = periods[len(periods) - run.posterior.sizes["time"] :]
         self.unit = period_name(periods)
         groups = self.constants["group"].to_series()
@@ -33,3 +32,7 @@ class Hierarchy:
 
 def hierarchies(subject: Subject) -> list[Entry]:
     return [entry for entry in subject.of_kind("hivar") if entry.has("shocks")]
+
+
+def featured_hierarchy(subject: Subject) -> Hierarchy | None:
+    return next((Hierarchy(subject, entry) for entry in hierarchies(subject)), None)

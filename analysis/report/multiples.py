@@ -50,9 +50,8 @@ def response_panels(
     """Bands of (horizon, series), and their legend's handles. `also` names what the caller adds."""
     sheet, placed = multiples(summary["series"].values, [*charts.BANDS, *also], converged)
     for name, axes in placed.items():
-        axes.axhline(0, color="0.3", lw=0.5)
-        handles = charts.draw_bands(axes, summary["horizon"].values, summary.sel(series=name))
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 4, 6, 10], integer=True))
+        charts.horizon_axis(axes)
+        handles = charts.draw_bands(axes, summary.sel(series=name))
     return sheet, placed, handles
 
 

@@ -1,9 +1,11 @@
 """The study's [[compare]] series, as its record holds them."""
 
 import pandas as pd
+import xarray as xr
 
 from macrovol.analysis.regression import correlation_test
 from macrovol.analysis.report.subject import Subject, span
+from macrovol.storage.selection import as_periods
 
 FEWEST_PERIODS = 8
 SHOCKS = "shocks"  # the group of series that are compared with a model's shocks
@@ -32,10 +34,11 @@ def outside_series(
     return outside
 
 
-def correlation_tests(estimates: pd.DataFrame, outside: dict[str, pd.Series]) -> pd.DataFrame:
-    """A row for each outside series: its correlation with each estimate, and the p-value."""
+def shock_correlations(subject: Subject, summary: xr.Dataset) -> pd.DataFrame:
+    """Of median shocks (time, shock) with each known shock, in rows, with their p-values."""
+    estimates = summary["q50"].to_pandas().set_axis(as_periods(summary.indexes["time"]))
     rows = []
-    for name, series in outside.items():
+    for name, series in outside_series(subject, estimates.index, shocks=True).items():
         row: dict[str, object] = {"Series": name, "Sample": span(series.index)}
         for column, estimate in estimates.loc[series.index].items():
             found = correlation_test(series.to_numpy(float), estimate.to_numpy(float))

@@ -27,6 +27,11 @@ class Entry:
     attrs: dict[str, Any]  # empty if the run is absent or damaged
 
     @property
+    def model(self) -> dict[str, Any]:
+        """Its `[model]` settings. A run of effects has its model's under "of"."""
+        return dict(self.attrs["settings"]["model"])
+
+    @property
     def convergence(self) -> dict[str, Any]:
         return (self.status == COMPLETE and self.attrs["convergence"]) or {}
 
@@ -81,7 +86,7 @@ class Subject:
     def of_kind(self, kind: str) -> list[Entry]:
         """The complete runs of one kind of model, the baseline first."""
         drawn = (entry for entry in self.complete if entry.attrs["arrays"])
-        return [entry for entry in drawn if entry.attrs["settings"]["model"]["kind"] == kind]
+        return [entry for entry in drawn if entry.model["kind"] == kind]
 
     def effects(self, entry: Entry) -> Entry | None:
         """The complete run of a model's responses and decompositions."""
@@ -105,6 +110,11 @@ class Subject:
 
 def span(periods: pd.PeriodIndex) -> str:
     return f"{periods[0]}–{periods[-1]}"
+
+
+def table_horizon(periods: pd.PeriodIndex) -> int:
+    """The horizon at which tables give the effects of uncertainty."""
+    return {"Y": 3, "Q": 12, "M": 24}[periods.freqstr[0]]
 
 
 def period_name(periods: pd.PeriodIndex) -> str:

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
 from macrovol.analysis.report.multiples import multiples
-from macrovol.analysis.report.sections.factor_effects import TABLE_HORIZON
-from macrovol.analysis.report.subject import Entry, Subject, period_name
+from macrovol.analysis.report.subject import Entry, Subject, period_name, table_horizon
 
 MOST_COMPARED = 4
 COLOURS = ("black", *charts.PALETTE[:2], charts.PALETTE[6])
@@ -20,7 +19,7 @@ def _overlay(medians: dict[str, xr.DataArray], converged: bool) -> Figure:
     sheet, placed = multiples(first["series"].values, list(medians), converged)
     handles = {}
     for name, axes in placed.items():
-        axes.axhline(0, color="0.3", lw=0.5)
+        charts.horizon_axis(axes)
         for (label, each), colour in zip(medians.items(), COLOURS, strict=False):
             path = each.sel(series=name)
             (handles[label],) = axes.plot(path["horizon"].values, path.values, color=colour, lw=0.9)
@@ -31,7 +30,7 @@ def _shares(subject: Subject, runs: dict[str, Entry]) -> tuple[Table, str]:
     medians = {label: subject.summary(run, "variance_shares")["q50"] for label, run in runs.items()}
     periods = subject.sample(next(iter(runs.values())))
     ends = [int(each["horizon"][-1]) for each in medians.values()]
-    horizon = min(TABLE_HORIZON[periods.freqstr[0]], *ends)
+    horizon = min(table_horizon(periods), *ends)
     shares = [100 * each.sel(horizon=horizon).to_pandas() for each in medians.values()]
     numbered = [each.add_suffix(f" ({at})") for at, each in enumerate(shares, 1)]
     frame = pd.concat(numbered, axis=1).rename_axis(index="Series", columns=None)

@@ -20,7 +20,7 @@ def _chances_figure(chances: pd.DataFrame, converged: bool) -> Figure:
     legend = ["Probability of the macro class", "US recessions"]
     sheet, placed = multiples(chances.columns[:MOST_CHARTED], legend, converged, columns=1)
     for name, axes in placed.items():
-        axes.axhline(0.5, color="0.3", lw=0.5)
+        charts.reference_line(axes, 0.5)
         axes.plot(charts.years(chances.index), chances[name].to_numpy(), color=charts.INK, lw=0.7)
         charts.time_axis(axes, chances.index)
         axes.set(ylim=(0, 1), yticks=[0, 0.5, 1])

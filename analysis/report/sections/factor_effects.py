@@ -1,7 +1,5 @@
 """The effects of uncertainty in a VAR whose volatility factors enter its mean."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,36 +7,31 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from macrovol.analysis.charts import ACCENT
+from macrovol.analysis.inputs import inputs_of
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.multiples import MOST_PANELS, decomposition_figure, response_panels
-from macrovol.analysis.report.outside import correlation_tests, outside_series
-from macrovol.analysis.report.subject import Entry, Subject, period_name
+from macrovol.analysis.report.outside import shock_correlations
+from macrovol.analysis.report.subject import Entry, Subject, period_name, table_horizon
 from macrovol.models.units import Units
-from macrovol.storage.selection import as_periods
 
 MOST_DECOMPOSED = 8
-TABLE_HORIZON = {"Y": 3, "Q": 12, "M": 24}
 
 
-def _levels(
-    subject: Subject, entry: Entry, model: dict[str, Any]
-) -> tuple[pd.DataFrame, pd.Series]:
-    """A run's data in its own units, and how often its level responses cumulate each series."""
-    run = subject.run(entry)
+def _cumulated(subject: Subject, entry: Entry) -> pd.Series:
+    """How often a run's level responses cumulate each series. A year's growth counts a half."""
+    run, model = subject.run(entry), entry.model.get("of", entry.model)
     data = run.group("constant_data").assign(y=run.group("observed_data")["y"]).load()
-    units, y = Units(data, model["growth_rates"]), data["y"].to_pandas()
-    return y * units.scale + units.center, pd.Series(
-        units.differences + units.yearly / 2, y.columns
-    )
+    units = Units(data, model["growth_rates"])
+    return pd.Series(units.differences + units.yearly / 2, data["series"].values)
 
 
 def _two_step(subject: Subject, effects: Entry) -> Entry | None:
     """A second-stage VAR on the same data and periods, whose levels are cumulated alike."""
-    own, cumulated = _levels(subject, effects, effects.attrs["settings"]["model"]["of"])
-    own = own.loc[subject.run(effects).group("moments").indexes["time"]]
+    own = inputs_of(subject.run(effects)).iloc[effects.model["of"]["lags"] :]
+    cumulated = _cumulated(subject, effects)
     for entry in subject.having("level_responses"):
         if entry.stage == "var":
-            other, alike = _levels(subject, entry, entry.attrs["settings"]["model"])
+            other, alike = inputs_of(subject.run(entry)), _cumulated(subject, entry)
             same = own.index.equals(other.index) and cumulated.equals(alike.reindex(own.columns))
             if same and np.allclose(own, other[own.columns]):
                 return entry
@@ -99,16 +92,15 @@ def _decomposition(subject: Subject, effects: Entry) -> list[Block]:
 
 
 def _known_shocks(subject: Subject, effects: Entry) -> list[Block]:
-    shocks = subject.summary(effects, "uncertainty_shocks")["q50"].to_pandas()
-    shocks.index = as_periods(shocks.index)
-    if not (known := outside_series(subject, shocks.index, shocks=True)):
+    shocks = subject.summary(effects, "uncertainty_shocks")
+    if (known := shock_correlations(subject, shocks)).empty:
         return []
     caption = (
         "Correlations of the posterior median shocks to uncertainty with known shocks. A p-value "
         "is for the slope on the known shock, with a prewhitened quadratic-spectral variance."
     )
-    formats = {f"p ({name})": ".3f" for name in shocks}
-    return [Table("known-shocks", caption, correlation_tests(shocks, known), formats)]
+    formats = {f"p ({name})": ".3f" for name in shocks["component"].values}
+    return [Table("known-shocks", caption, known, formats)]
 
 
 def section(subject: Subject) -> Section | None:
@@ -117,7 +109,7 @@ def section(subject: Subject) -> Section | None:
         return None
     effects = (subject.lead and subject.effects(subject.lead)) or runs[0]
     summary, periods = subject.summary(effects, "level_responses"), subject.sample(effects)
-    unit, horizon = period_name(periods), TABLE_HORIZON[periods.freqstr[0]]
+    unit, horizon = period_name(periods), table_horizon(periods)
     other = _two_step(subject, effects)
     text = (
         f"These are from the run {effects.marked_label}. A shock is of one standard deviation, and "
@@ -152,7 +144,6 @@ def section(subject: Subject) -> Section | None:
         )
         caption = f"Responses of the levels after {int(at['horizon'])} {unit}s."
         blocks.append(Table("uncertainty-responses", caption, frame.reset_index(), folded=True))
-    blocks += [_stability(subject, effects), *_decomposition(subject, effects)]
-    if effects.has("uncertainty_shocks"):
-        blocks += _known_shocks(subject, effects)
+    blocks.append(_stability(subject, effects))
+    blocks += _decomposition(subject, effects) + _known_shocks(subject, effects)
     return Section("Effects of uncertainty", blocks, findings)

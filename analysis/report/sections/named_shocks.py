@@ -5,26 +5,23 @@ from matplotlib.figure import Figure
 
 from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
-from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.hierarchy import Hierarchy, featured_hierarchy
 from macrovol.analysis.report.multiples import multiples
-from macrovol.analysis.report.outside import correlation_tests, outside_series
+from macrovol.analysis.report.outside import shock_correlations
 from macrovol.analysis.report.subject import Subject
 
 
 def _paths(model: Hierarchy) -> Figure:
     summary = model.subject.summary(model.entry, "shocks")
-    time = summary.indexes["time"]
     sheet, placed = multiples(model.shocks, charts.BANDS, model.converged, columns=2)
     for shock, axes in placed.items():
-        handles = charts.draw_bands(axes, charts.years(time), summary.sel(shock=shock))
+        handles = charts.draw_bands(axes, summary.sel(shock=shock))
         handles[0].set(linewidth=0.6)
-        charts.time_axis(axes, time)
+        charts.time_axis(axes, summary.indexes["time"])
     return sheet.finish(handles)
 
 
-def _correlations(model: Hierarchy, outside: dict[str, pd.Series]) -> tuple[Table, str]:
-    medians = model.subject.summary(model.entry, "shocks")["q50"].to_pandas()
-    data = correlation_tests(medians.set_axis(model.shock_periods), outside)
+def _correlations(model: Hierarchy, data: pd.DataFrame) -> tuple[Table, str]:
     frame = data[["Series", "Sample"]].copy()
     for shock in model.shocks:
         pairs = zip(data[shock], data[f"p ({shock})"], strict=True)
@@ -43,14 +40,13 @@ def _correlations(model: Hierarchy, outside: dict[str, pd.Series]) -> tuple[Tabl
 
 
 def section(subject: Subject) -> Section | None:
-    if not (entries := hierarchies(subject)):
+    if not (model := featured_hierarchy(subject)):
         return None
-    model = Hierarchy(subject, entries[0])
     caption = f"The named shocks, in standard deviations, run {model.entry.marked_label}."
     blocks: list[Block] = [Chart("shocks", caption, _paths(model))]
     findings = []
-    if outside := outside_series(subject, model.shock_periods, shocks=True):
-        table, finding = _correlations(model, outside)
+    if len(known := shock_correlations(subject, subject.summary(model.entry, "shocks"))):
+        table, finding = _correlations(model, known)
         blocks.append(table)
         findings.append(finding)
     return Section("Aggregate shocks", blocks, findings)

@@ -44,8 +44,8 @@ def _grid(family: Family) -> Figure:
         main, *others = family.shocks[shock].values()
         horizon = main.responses["horizon"].values
         for axes, variable in zip(grid[:, column], rows, strict=True):
-            axes.axhline(0, color="0.3", lw=0.5)
-            bands = charts.draw_bands(axes, horizon, main.responses.sel(series=variable or shock))
+            charts.horizon_axis(axes, 6)
+            bands = charts.draw_bands(axes, main.responses.sel(series=variable or shock))
             for other in others:
                 band = other.responses.sel(series=variable or shock)
                 axes.plot(horizon, band["q16"].values, horizon, band["q84"].values, **DASHED)
@@ -54,7 +54,6 @@ def _grid(family: Family) -> Figure:
     for axes, variable in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(_wrapped(variable or "shocked uncertainty", 12), fontsize=7.5)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
-    grid[0, 0].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10], integer=True))
     sheet.figure.align_ylabels(grid[:, 0])
     return sheet.finish([*bands, *[Line2D([], [], **DASHED)] * both])
 
@@ -145,7 +144,7 @@ def section(subject: Subject) -> Section | None:
 
     systems: dict[tuple[object, ...], list[Family]] = {}
     for family, members in zip(families, groups, strict=False):
-        horizon = members[0].attrs["settings"]["model"]["horizon"]
+        horizon = members[0].model["horizon"]
         systems.setdefault((family.system, horizon, *family.variables), []).append(family)
     blocks: list[Block] = [text]
     for number, samples in enumerate(systems.values(), 1):

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from macrovol.analysis import charts
 from macrovol.analysis.lead_lag import extreme_sectors, high_less_low, lead_correlations
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
-from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.hierarchy import Hierarchy, featured_hierarchy
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.protocol import Array
@@ -39,11 +39,10 @@ def _responses(model: Hierarchy, effects: Entry) -> Figure:
     sheet, grid = multiples(variables, legend, model.converged, 3, labels)
     for axes, series in zip(grid.values(), variables.values(), strict=True):
         chosen = means.sel(sector_series=series).load()
-        axes.axhline(0, color="0.3", lw=0.5)
+        charts.horizon_axis(axes, 5)
         across = chosen.quantile([0.05, 0.16, 0.5, 0.84, 0.95], "sector_series")
         named = across.assign_coords(quantile=["q5", "q16", "q50", "q84", "q95"])
-        handles = charts.draw_bands(axes, means["horizon"].values, named.to_dataset("quantile"))
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 4, 10], integer=True))
+        handles = charts.draw_bands(axes, named.to_dataset("quantile"))
     return sheet.finish(handles)
 
 
@@ -102,7 +101,7 @@ def _predictive(model: Hierarchy, effects: Entry) -> tuple[list[Block], str]:
 
 
 def _leads(model: Hierarchy) -> list[Block]:
-    shock = model.entry.attrs["settings"]["model"]["named"][model.shocks[0]]
+    shock = model.entry.model["named"][model.shocks[0]]
     if not shock["index"]:
         return []
     indexes = model.constants["sector_indexes"].to_pandas().rename(columns=str.casefold)
@@ -119,7 +118,7 @@ def _leads(model: Hierarchy) -> list[Block]:
     labels = (f"Lead over {charts.label(reference)}, in {model.unit}s", "Correlation")
     sheet, grid = multiples([""], list(table), True, labels=labels)
     axes = grid[""]
-    axes.axhline(0, color="0.3", lw=0.5)
+    charts.reference_line(axes)
     axes.set_prop_cycle(color=["0.5", charts.INK, charts.ACCENT, *charts.PALETTE[1:]])
     axes.axvline(0, color="0.3", lw=0.5)
     axes.xaxis.set_major_locator(MaxNLocator(9, integer=True))
@@ -128,23 +127,15 @@ def _leads(model: Hierarchy) -> list[Block]:
         f"means of the {len(extreme_sectors(index)[0])} sectors at each end of the index "
         f'"{shock["index"]}". It uses the data alone.'
     )
+    frame = table.reset_index()
     return [
         Chart("leads", caption, sheet.finish(axes.plot(table.index, table.values))),
-        Table(
-            "lead-correlations",
-            "The same correlations.",
-            table.reset_index(),
-            {"lead": ".0f"},
-            True,
-        ),
+        Table("lead-correlations", "The same correlations.", frame, {"lead": ".0f"}, folded=True),
     ]
 
 
 def section(subject: Subject) -> Section | None:
-    if not (entries := hierarchies(subject)):
-        return None
-    model = Hierarchy(subject, entries[0])
-    if not model.variables():
+    if not ((model := featured_hierarchy(subject)) and model.variables()):
         return None
     blocks, findings = _leads(model), []
     if "impact_prior_mean" in model.constants:

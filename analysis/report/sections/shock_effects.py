@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
-from macrovol.analysis.report.hierarchy import Hierarchy, hierarchies
+from macrovol.analysis.report.hierarchy import Hierarchy, featured_hierarchy, hierarchies
 from macrovol.analysis.report.multiples import decomposition_figure, response_panels
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.hivar.settings import NO_SHOCKS
@@ -21,7 +21,7 @@ def _responses(model: Hierarchy, effects: Entry, shock: str) -> Figure:
 
 def _shares(model: Hierarchy, effects: Entry) -> tuple[Table, str]:
     summary = 100 * model.subject.summary(effects, "variance_shares")
-    first, last = effects.attrs["settings"]["model"]["of"]["share_horizons"]
+    first, last = effects.model["of"]["share_horizons"]
     horizons = f"{first} to {last} {model.unit}s"
     frame = summary["mean"].to_pandas()
     caption = f"Percent of the forecast error variance at {horizons}: posterior means."
@@ -89,9 +89,8 @@ def _stability(subject: Subject, effects: Entry) -> str:
 
 
 def section(subject: Subject) -> Section | None:
-    if not (entries := hierarchies(subject)) or not (effects := subject.effects(entries[0])):
+    if not ((model := featured_hierarchy(subject)) and (effects := model.effects)):
         return None
-    model = Hierarchy(subject, entries[0])
     blocks: list[Block] = [
         f"These results are from the run {model.entry.marked_label}. Shocks are of one standard "
         f"deviation, and responses are in each series' own units. {_stability(subject, effects)}"

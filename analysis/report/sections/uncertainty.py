@@ -17,7 +17,7 @@ def uncertainty_figure(subject: Subject, entry: Entry, title: str = "") -> Figur
     legend = [*charts.BANDS, "US recessions"]
     sheet, placed = panels(measures(subject, entry), legend, title, entry.converged)
     for axes, each in placed:
-        handles = charts.draw_bands(axes, charts.years(each.summary.indexes["time"]), each.summary)
+        handles = charts.draw_bands(axes, each.summary)
     return sheet.finish([*handles, Patch(color=charts.SHADE)])
 
 

@@ -19,9 +19,8 @@ def _volatilities(subject: Subject, entry: Entry) -> Figure:
     summary = subject.summary(entry, "volatility")
     sheet, placed = multiples(summary["series"].values, charts.BANDS, entry.converged, columns=4)
     for name, axes in placed.items():
-        time = summary.indexes["time"]
-        handles = charts.draw_bands(axes, charts.years(time), summary.sel(series=name))
-        charts.time_axis(axes, time)
+        handles = charts.draw_bands(axes, summary.sel(series=name))
+        charts.time_axis(axes, summary.indexes["time"])
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
     return sheet.finish(handles)
 
@@ -43,7 +42,7 @@ def _beside_factor(subject: Subject, entry: Entry, first: pd.Series) -> tuple[Ch
     legend = [*charts.BANDS, "First principal component", "US recessions"]
     sheet = charts.Sheet((1, 1), 2.2, legend, converged=entry.converged and factors[0].converged)
     axes = sheet.figure.add_subplot(sheet.grid[0, 0])
-    handles = charts.draw_bands(axes, charts.years(factor.index), summary)
+    handles = charts.draw_bands(axes, summary)
     line = axes.plot(charts.years(matched.index), matched.to_numpy(), color=charts.ACCENT)
     charts.time_axis(axes, factor.index)
     caption = (
@@ -69,7 +68,7 @@ def section(subject: Subject) -> Section | None:
     table = pd.DataFrame(
         {
             "Run": entry.marked_label,
-            "Covariance": entry.attrs["settings"]["model"]["covariance"],
+            "Covariance": entry.model["covariance"],
             "Component": at + 1,
             "Share": share,
             "Ahn-Horenstein ratio": found[entry.id].ratios[at],
@@ -88,8 +87,7 @@ def section(subject: Subject) -> Section | None:
         ),
     ]
     listed = "; ".join(
-        f"{found[e.id].shares[0]:.0%} in {e.marked_label} "
-        f"({e.attrs['settings']['model']['covariance']} covariance)"
+        f"{found[e.id].shares[0]:.0%} in {e.marked_label} ({e.model['covariance']} covariance)"
         for e in entries
     )
     finding = f"The first principal component's share of the log variances is {listed}."
