@@ -6,6 +6,7 @@ from statsmodels.tsa.api import VAR, AutoReg
 from macrovol.models.bvar import conjugate
 from macrovol.models.bvar.settings import BvarSettings, SecondStageSettings
 from macrovol.models.protocol import ModelError
+from macrovol.models.var import lagged
 from support.geweke import geweke
 from support.runs import panel
 
@@ -57,7 +58,7 @@ def small_var(monkeypatch):
 
 
 def statistics(model, state, y):
-    x, target = conjugate.lagged(y, 2)
+    x, target = lagged(y, 2)
     squares = ((target - x @ state["coefficients"]) ** 2).mean(axis=0)
     return state | {"fit": np.log(squares / np.diag(state["covariance"]))}
 
