@@ -32,7 +32,7 @@ def complete_values(data: xr.Dataset) -> Array:
     return y
 
 
-def require_noise(y: Array, series: Sequence[str], lags: int) -> None:
+def require_noise(y: Array, series: list[str], lags: int) -> None:
     """Priors are scaled by what a series' own lags leave unexplained, so there must be some."""
     for column in np.flatnonzero(residual_variances(y, lags) <= 1e-12 * y.var(axis=0)):
         raise ModelError(

@@ -36,9 +36,10 @@ def _overlay(subject: Subject, entries: list[Entry], paths: list[pd.DataFrame]) 
             if measure.name in path:
                 time = charts.years(path.index.to_timestamp())
                 axes.plot(time, path[measure.name].to_numpy(), **_style(at, named))
-    return sheet.finish(
-        [Line2D([], [], **_style(at, named) | {"lw": 1.5}) for at in range(len(legend))]
-    )
+    handles = [Line2D([], [], **_style(at, named)) for at in range(len(legend))]
+    for handle in handles:
+        handle.set_linewidth(1.5)
+    return sheet.finish(handles)
 
 
 def section(subject: Subject) -> Section | None:
