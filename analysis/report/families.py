@@ -8,8 +8,10 @@ import xarray as xr
 
 from macrovol.analysis.report.blocks import counted
 from macrovol.analysis.report.subject import Entry, Subject, span
+from macrovol.models.bvar.settings import BvarSettings
 
 PLUG_IN, PER_DRAW = "median", "draws"
+USUAL_CROSS_TIGHTNESS = BvarSettings().cross_tightness
 SPECIFICATION = (
     *("lags", "tightness", "own_lag", "horizon"),
     *("prior", "cross_tightness", "order", "measure"),
@@ -70,6 +72,9 @@ def _system(subject: Subject, entry: Entry) -> str:
     words += f" and tightness {model['tightness']:g}"
     words += f", own-lag mean {model['own_lag']:g}" * (model["own_lag"] != 1)
     words += ", independent prior" * (model.get("prior") == "independent")
+    if (cross := model.get("cross_tightness", USUAL_CROSS_TIGHTNESS)) != USUAL_CROSS_TIGHTNESS:
+        words += f", cross tightness {cross:g}"
+    words += ", uncertainty as a log variance" * (model.get("measure") == "log-variance")
     words += ", uncertainty first" * (model.get("order") == "first")
     parent = entry.attrs["parent"]["id"]
     if subject.lead and parent != subject.lead.id:

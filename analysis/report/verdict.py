@@ -67,11 +67,15 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
     if experiments := [entry.attrs["scores"] for entry in entries if entry.stage == "montecarlo"]:
         return _of_experiments(experiments, details, cautions)
     judged = [entry.convergence for entry in entries if entry.convergence["rhat"]]
-    if not judged:
-        return Verdict(not unreadable, "The run that this one reads converged.", details, cautions)
-    rhat, ess = max(each["rhat"] for each in judged), min(each["ess_bulk"] for each in judged)
-    headline = "The run converged" if len(entries) == 1 else f"All {len(entries):,} runs converged"
-    headline += f": the main results have R-hat up to {rhat:.3f} and a bulk ESS from {ess:,.0f}."
     if unreadable:
         headline = "Some stored draws cannot be read, so this report is incomplete."
+    elif not judged:
+        headline = "The run that this one reads converged."
+    else:
+        rhat, ess = max(each["rhat"] for each in judged), min(each["ess_bulk"] for each in judged)
+        runs = "The run" if len(entries) == 1 else f"All {len(entries):,} runs"
+        headline = (
+            f"{runs} converged: the main results have R-hat up to {rhat:.3f} and a bulk ESS from "
+            f"{ess:,.0f}."
+        )
     return Verdict(not unreadable, headline, details, _capped(cautions))

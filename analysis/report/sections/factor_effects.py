@@ -12,6 +12,7 @@ from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure
 from macrovol.analysis.report.multiples import MOST_PANELS, decomposition_figure, response_panels
 from macrovol.analysis.report.outside import shock_correlations
 from macrovol.analysis.report.subject import Entry, Subject, period_name, table_horizon
+from macrovol.models.bvar.settings import uncertainty_name
 from macrovol.models.units import Units
 
 MOST_DECOMPOSED = 8
@@ -25,17 +26,23 @@ def _cumulated(subject: Subject, entry: Entry) -> pd.Series:
     return pd.Series(units.differences + units.yearly / 2, data["series"].values)
 
 
-def _two_step(subject: Subject, effects: Entry) -> Entry | None:
-    """A second-stage VAR on the same data and periods, whose levels are cumulated alike."""
+def _two_steps(subject: Subject, effects: Entry, shocks: list[str]) -> dict[str, Entry]:
+    """By shock, a second-stage VAR on the same data and periods, whose levels are cumulated alike.
+
+    Whatever another model calls its first component, that stands for the first of these shocks.
+    """
     own = inputs_of(subject.run(effects)).iloc[effects.model["of"]["lags"] :]
     cumulated = _cumulated(subject, effects)
-    for entry in subject.having("level_responses"):
-        if entry.stage == "var":
+    found: dict[str, Entry] = {}
+    for entry in (e for e in subject.having("level_responses") if e.stage == "var"):
+        names = {uncertainty_name(entry.model["components"][0]): shocks[0]}
+        names |= {uncertainty_name(shock): shock for shock in shocks}
+        if (shock := names.get(entry.model["shocks"][0])) and shock not in found:
             other, alike = inputs_of(subject.run(entry)), _cumulated(subject, entry)
             same = own.index.equals(other.index) and cumulated.equals(alike.reindex(own.columns))
             if same and np.allclose(own, other[own.columns]):
-                return entry
-    return None
+                found[shock] = entry
+    return found
 
 
 def _responses(summary: xr.Dataset, two_step: xr.Dataset | None, converged: bool) -> Figure:
@@ -107,10 +114,11 @@ def section(subject: Subject) -> Section | None:
     runs = subject.having("uncertainty_responses")
     if not runs:
         return None
-    effects = (subject.lead and subject.effects(subject.lead)) or runs[0]
+    featured = subject.lead and subject.effects(subject.lead)
+    effects = featured if featured and featured in runs else runs[0]
     summary, periods = subject.summary(effects, "level_responses"), subject.sample(effects)
     unit, horizon = period_name(periods), table_horizon(periods)
-    other = _two_step(subject, effects)
+    others = _two_steps(subject, effects, list(summary["shock"].values))
     text = (
         f"These are from the run {effects.marked_label}. A shock is of one standard deviation, and "
         "independent of the VAR's own shocks. Responses are in each series' own units, and "
@@ -119,9 +127,9 @@ def section(subject: Subject) -> Section | None:
     )
     if summary.sizes["series"] > MOST_PANELS:
         text += f" A chart has the first {MOST_PANELS} series."
-    if other:
+    if labels := " and ".join(other.marked_label for other in others.values()):
         text += (
-            f" The two-step responses, from {other.marked_label}, treat an estimate of uncertainty "
+            f" The two-step responses, from {labels}, treat an estimate of uncertainty "
             "as data in a homoskedastic VAR. Their shock is of one standard deviation of that "
             "estimate's own residual, and their band leaves out its estimation error."
         )
@@ -131,8 +139,9 @@ def section(subject: Subject) -> Section | None:
         traced = summary.sel(shock=shock)
         if not traced["sd"].any():
             continue  # the factor is not in the mean
+        other = others.get(shock)
         beside = subject.summary(other, "level_responses").isel(shock=0) if other else None
-        figure = _responses(traced, beside if number == 1 else None, effects.converged)
+        figure = _responses(traced, beside, effects.converged)
         caption = f"Responses to a shock to {shock} uncertainty."
         blocks.append(Chart(f"uncertainty-responses-{number}", caption, figure))
         at = traced.sel(horizon=min(horizon, int(traced["horizon"][-1])))

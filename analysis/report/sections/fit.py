@@ -41,13 +41,11 @@ def section(subject: Subject) -> Section | None:
         noise = NOISE * math.hypot(*table["MC error"][[best, second]])
         doubt = " That is within Monte Carlo error." if table[GAP][second] < noise else ""
         if entries[best].convergence["cautions"]:
-            doubt += " Some of its parameters have not converged, so the ranking is uncertain."
+            doubt += " Its chains disagree about some parameters, which can move its score."
         findings.append(
             f"Of {len(rivals)} specifications on the same data, {table['Run'][best]} has the "
             f"lowest WAIC, {table[GAP][second]:,.0f} below {table['Run'][second]}.{doubt}"
         )
-        if entries[best].convergence["cautions"]:
-            findings[0] += " Its chains disagree about some parameters, which can move its score."
     formats = dict.fromkeys([*COLUMNS.values(), GAP], ",.0f")
     criteria = Table("criteria", "DIC and WAIC.", table, formats, folded=len(table) > 30)
     return Section("Fit", [text, criteria], findings)

@@ -144,8 +144,11 @@ def section(subject: Subject) -> Section | None:
 
     systems: dict[tuple[object, ...], list[Family]] = {}
     for family, members in zip(families, groups, strict=False):
-        horizon = members[0].model["horizon"]
-        systems.setdefault((family.system, horizon, *family.variables), []).append(family)
+        key: tuple[object, ...] = (family.system, members[0].model["horizon"], *family.variables)
+        # A table has one column for a sample, so the same VAR on other data starts a new one.
+        while any(other.title == family.title for other in systems.get(key, ())):
+            key += (None,)
+        systems.setdefault(key, []).append(family)
     blocks: list[Block] = [text]
     for number, samples in enumerate(systems.values(), 1):
         for at, family in enumerate(samples, 1):

@@ -34,9 +34,11 @@ def _earlier(subject: Subject) -> tuple[str, Run] | None:
     return None
 
 
-def _chart(now: pd.DataFrame, before: pd.DataFrame, moves: pd.DataFrame, names: list[str]) -> Chart:
+def _chart(
+    now: pd.DataFrame, before: pd.DataFrame, moves: pd.DataFrame, names: list[str], converged: bool
+) -> Chart:
     legend = [names[0], "90% band", names[1], f"±{NOISE} Monte Carlo errors"]
-    sheet = charts.Sheet((2, 1), 1.5, legend)
+    sheet = charts.Sheet((2, 1), 1.5, legend, converged=converged)
     top, bottom = (sheet.figure.add_subplot(sheet.grid[row, 0]) for row in (0, 1))
     recent = now.iloc[-RECENT_PERIODS:]
     x = charts.years(recent.index)
@@ -88,7 +90,7 @@ def section(subject: Subject) -> Section | None:
         f"The vintage {month} beside {vintage}, for {component} uncertainty. Past estimates move "
         "because inputs are revised, and because new data informs the parameters, the controls "
         "and the path just before it.",
-        _chart(now, before, moves, [f"Vintage {month}", f"Vintage {vintage}"]),
+        _chart(now, before, moves, [f"Vintage {month}", f"Vintage {vintage}"], lead.converged),
     ]
     if len(added):
         headings = ["Median", "5%", "95%", "Monte Carlo error"]
