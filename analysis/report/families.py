@@ -8,8 +8,10 @@ import xarray as xr
 
 from macrovol.analysis.report.blocks import counted
 from macrovol.analysis.report.subject import Entry, Subject, span
+from macrovol.models.bvar.settings import BvarSettings
 
 PLUG_IN, PER_DRAW = "median", "draws"
+USUAL_CROSS_TIGHTNESS = BvarSettings().cross_tightness
 SPECIFICATION = (
     *("lags", "tightness", "own_lag", "horizon"),
     *("prior", "cross_tightness", "order", "measure"),
@@ -50,14 +52,14 @@ def group_vars(subject: Subject) -> list[list[Entry]]:
     """The members of each family. Those of the featured run come first."""
     groups: dict[tuple[object, ...], list[Entry]] = {}
     for entry in subject.having("responses"):
-        if entry.attrs["settings"]["model"]["kind"] == "bvar":
+        if entry.model["kind"] == "bvar":
             groups.setdefault(_key(entry), []).append(entry)
     lead = subject.lead.id if subject.lead else None
     return [groups[key] for key in sorted(groups, key=lambda key: key[0] != lead)]
 
 
 def _method(entry: Entry) -> str:
-    return str(entry.attrs["settings"]["model"].get("uncertainty", PLUG_IN))
+    return str(entry.model.get("uncertainty", PLUG_IN))
 
 
 def _system(subject: Subject, entry: Entry) -> str:
@@ -70,6 +72,9 @@ def _system(subject: Subject, entry: Entry) -> str:
     words += f" and tightness {model['tightness']:g}"
     words += f", own-lag mean {model['own_lag']:g}" * (model["own_lag"] != 1)
     words += ", independent prior" * (model.get("prior") == "independent")
+    if (cross := model.get("cross_tightness", USUAL_CROSS_TIGHTNESS)) != USUAL_CROSS_TIGHTNESS:
+        words += f", cross tightness {cross:g}"
+    words += ", uncertainty as a log variance" * (model.get("measure") == "log-variance")
     words += ", uncertainty first" * (model.get("order") == "first")
     parent = entry.attrs["parent"]["id"]
     if subject.lead and parent != subject.lead.id:
@@ -80,7 +85,7 @@ def _system(subject: Subject, entry: Entry) -> str:
 def load_family(subject: Subject, members: list[Entry]) -> Family:
     first = members[0]
     series = list(subject.summary(first, "responses")["series"].values)
-    appended = len(first.attrs["settings"]["model"].get("components", ()))
+    appended = len(first.model.get("components", ()))
     parents = {(entry.attrs["parent"] or {}).get("id") for entry in members}
     family = Family(
         system=_system(subject, first),
