@@ -51,7 +51,7 @@ def gamma_strips(shape: float) -> Matrix:
 
 @inlined
 def _wedge(rng: Generator, shape: float, strips: Matrix, place: float) -> float:
-    """Finish a draw whose uniform fell at this `place` in the table: a strip, and a height in it."""
+    """The draw whose uniform fell at this `place` in the table: a strip, and a height in it."""
     while True:
         strip = int(place)
         edge, width, level = strips[strip, 0], strips[strip, 3], place - strip

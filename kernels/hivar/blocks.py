@@ -9,8 +9,8 @@ B integrates out term by term, D needs a factor of order K S, and B given D is i
 import numpy as np
 from numpy.random import Generator
 
+from macrovol.kernels.fours import add_product, multiply_four
 from macrovol.kernels.hivar.eigen import diagonalize
-from macrovol.kernels.hivar.fours import add_product, multiply_four
 from macrovol.kernels.hivar.impacts import integrate_out, solve_impacts
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel

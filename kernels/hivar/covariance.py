@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.hivar.fours import cholesky_four, multiply_four, solve_four
+from macrovol.kernels.fours import cholesky_four, multiply_four, solve_four
 from macrovol.kernels.jit import Indices, Matrix, Vector, kernel
 from macrovol.kernels.lanes import WIDTH
 
@@ -42,14 +42,14 @@ def draw_covariances(
                 bartlett[i, i, lane] = math.sqrt(2.0 * rng.standard_gamma(shape))
                 for s in range(count):
                     solved[s, i, lane] = impacts[s, series]
-        cholesky_four(root)
+        cholesky_four(root, size)
         solve_four(bartlett, False, root)
         multiply_four(omega, False, root, root, True)
         for lane in range(lanes):
             for i in range(size):
                 for j in range(size):
                     covariance[members[first + lane, i], j] = omega[i, j, lane]
-        cholesky_four(omega)
+        cholesky_four(omega, size)
         solve_four(omega, False, solved)
         solve_four(omega, True, solved)
         for lane in range(lanes):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrovol.kernels.hivar.fours import add_product, cholesky_four, multiply_four, solve_four
+from macrovol.kernels.fours import add_product, cholesky_four, multiply_four, solve_four
 from macrovol.kernels.jit import Matrix, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
 
@@ -71,7 +71,7 @@ def solve_impacts(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise:
         store(precision, a * order + a, fused(diagonal, load(sd, a) * load(sd, a), one))
     for a in range(order):
         store(x, a, load(x, a) * load(sd, a))
-    cholesky_four(precision)
+    cholesky_four(precision, order)
     solve_four(precision, False, x)
     for a in range(order):
         add_product(x, a, one, load(noise, a))

@@ -15,8 +15,7 @@ from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.structures import Prior
 from macrovol.kernels.jit import Matrix, Vector, kernel
 from macrovol.kernels.regression import pair, pair_products
-
-SCALE_STEPS = 8
+from macrovol.kernels.scale import draw_log_scale
 
 
 class Factor(NamedTuple):
@@ -73,29 +72,16 @@ def _add(target: Vector, multiple: float, source: Vector) -> None:
 
 @kernel
 def rescale(rng: Generator, shocks: Factor, impacts: Factor, series: int) -> float:
-    """εₛ → c εₛ and Dₛ → Dₛ / c, by Metropolis steps in ln c. Returns their acceptance rate.
-
-    `series` impacts move, so the Jacobian is c to the power of T less that number.
-    """
-    count, periods = shocks.values.shape
-    step, accepted = 2.4 / math.sqrt(2.0 * (periods + series)), 0
+    """εₛ → c εₛ and Dₛ → Dₛ / c, in which `series` impacts move. Returns the acceptance rate."""
+    (count, periods), accepted = shocks.values.shape, 0.0
     for s in range(count):
         epsilon, d = shocks.values[s], impacts.values[s]
-        (slope, curvature), (d_slope, d_curvature) = (
-            _along(shocks, s, epsilon),
-            _along(impacts, s, d),
-        )
-        log_scale = current = 0.0
-        for _ in range(SCALE_STEPS):
-            proposal = log_scale + step * rng.standard_normal()
-            up, down = math.expm1(proposal), math.expm1(-proposal)
-            density = (periods - series) * proposal + up * (slope - 0.5 * up * curvature)
-            density += down * (d_slope - 0.5 * down * d_curvature)
-            if math.log(rng.random()) < density - current:
-                log_scale, current, accepted = proposal, density, accepted + 1
+        up, down = _along(shocks, s, epsilon), _along(impacts, s, d)
+        log_scale, rate = draw_log_scale(rng, up, down, periods, series)
         _add(epsilon, math.expm1(log_scale), epsilon)
         _add(d, math.expm1(-log_scale), d)
-    return accepted / (count * SCALE_STEPS)
+        accepted += rate
+    return accepted / count
 
 
 @kernel

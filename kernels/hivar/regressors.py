@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from macrovol.kernels.elementary import multiply_add
-from macrovol.kernels.hivar.fours import in_fours
+from macrovol.kernels.fours import in_fours
 from macrovol.kernels.hivar.structures import Blocks, Spectrum
 from macrovol.kernels.jit import Matrix, at, kernel
 

@@ -1,13 +1,14 @@
 """Cholesky factors of X diag(wᵢ) X′ + diag(rᵢ), for four equations i at a time.
 
-At a VAR's sizes, BLAS and LAPACK spend as long on preparing a call as on its arithmetic. A
-`factor` is (k, k, 4): a lower triangle for each equation, with 1 / Lₐₐ on the diagonal.
+A `factor` is (k, k, 4): a lower triangle for each equation, as in fours.py.
 """
 
 import numpy as np
 
+from macrovol.kernels.elementary import multiply_add
+from macrovol.kernels.fours import cholesky_four
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.lanes import WIDTH, add_multiple, fused, load, repeat, sqrt, store
+from macrovol.kernels.lanes import WIDTH, add_multiple, load, repeat, store
 
 
 @kernel
@@ -43,34 +44,6 @@ def _weighted_grams(regressors: Matrix, weights: Matrix, size: int, gram: Matrix
 
 
 @kernel
-def _cholesky(size: int, factor: Matrix) -> None:
-    """Column by column, with four rows' sums in flight."""
-    last, stride = size - 1, factor.shape[1]
-    for b in range(size):
-        pivot, inverse = b * stride, repeat(1.0)
-        for a in range(b, size, 4):
-            rows = a * stride, (a + 1) * stride, (a + 2) * stride, (a + 3) * stride
-            end = last * stride
-            rows = rows[0], min(rows[1], end), min(rows[2], end), min(rows[3], end)
-            first = second = third = fourth = repeat(0.0)
-            for c in range(b):
-                x = load(factor, pivot + c)
-                first = fused(x, load(factor, rows[0] + c), first)
-                second = fused(x, load(factor, rows[1] + c), second)
-                third = fused(x, load(factor, rows[2] + c), third)
-                fourth = fused(x, load(factor, rows[3] + c), fourth)
-            first, second = load(factor, rows[0] + b) - first, load(factor, rows[1] + b) - second
-            third, fourth = load(factor, rows[2] + b) - third, load(factor, rows[3] + b) - fourth
-            if a == b:
-                inverse = repeat(1.0) / sqrt(first)
-            store(factor, rows[3] + b, fourth * inverse)
-            store(factor, rows[2] + b, third * inverse)
-            store(factor, rows[1] + b, second * inverse)
-            store(factor, rows[0] + b, first * inverse)
-        store(factor, pivot + b, inverse)
-
-
-@kernel
 def factorize_four(
     regressors: Matrix, weights: Matrix, ridge: Matrix, first: int, size: int, factor: Matrix
 ) -> None:
@@ -89,22 +62,32 @@ def factorize_four(
         i = at(min(first + lane, len(weights) - 1))
         for a in range(size):
             factor[a, a, lane] += ridge[i, a]
-    _cholesky(size, factor)
+    cholesky_four(factor, size)
 
 
 @kernel
 def solve_lower_lane(factor: Matrix, lane: int, x: Vector) -> None:
-    """Overwrite x with L⁻¹ x."""
-    for b in range(x.size):
-        value = x[b] = x[b] * factor[b, b, at(lane)]
-        for a in range(b + 1, x.size):
-            x[at(a)] -= value * factor[at(a), b, at(lane)]
+    """Overwrite x with L⁻¹ x. Two rows' sums are in flight at once."""
+    k = at(lane)
+    for first in range(0, x.size, 2):
+        a, b = at(first), at(min(first + 1, x.size - 1))
+        upper, lower = x[a], x[b]
+        for c in range(first):
+            upper = multiply_add(-x[c], factor[a, c, k], upper)
+            lower = multiply_add(-x[c], factor[b, c, k], lower)
+        upper *= 1.0 / factor[a, a, k]
+        x[b] = (lower - upper * factor[b, a, k]) * (1.0 / factor[b, b, k])
+        x[a] = upper
 
 
 @kernel
 def solve_upper_lane(factor: Matrix, lane: int, x: Vector) -> None:
-    """Overwrite x with L′⁻¹ x."""
-    for a in range(x.size - 1, -1, -1):
-        value = x[at(a)] = x[at(a)] * factor[at(a), at(a), at(lane)]
-        for b in range(a):
-            x[b] -= value * factor[at(a), b, at(lane)]
+    """Overwrite x with L′⁻¹ x, two rows of L at a time."""
+    k = at(lane)
+    for last in range(x.size - 1, -1, -2):
+        a, b = at(max(last - 1, 0)), at(last)
+        lower = x[b] * (1.0 / factor[b, b, k])
+        upper = x[a] = (x[a] - lower * factor[b, a, k]) * (1.0 / factor[a, a, k])
+        x[b] = lower
+        for c in range(last - 1):
+            x[c] -= multiply_add(upper, factor[a, c, k], lower * factor[b, c, k])

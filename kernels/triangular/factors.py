@@ -8,13 +8,7 @@ from macrovol.kernels.arrays import transposed
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import Equations
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.triangular.structures import (
-    FactorPrior,
-    Factors,
-    Regression,
-    Volatility,
-    VolatilityPrior,
-)
+from macrovol.kernels.triangular.structures import FactorPrior, Factors, Regression, Volatility
 
 
 @kernel
@@ -114,51 +108,3 @@ def draw_dynamics(
             precision[a, a] += weight
             drawn[a] = gram[size, a] / prior.variance + weight * prior.dynamics_mean[a]
         blas.draw_dense(rng, precision, drawn)
-
-
-@kernel
-def shift_levels(
-    rng: Generator,
-    prior: FactorPrior,
-    volatility_prior: VolatilityPrior,
-    factors: Factors,
-    volatility: Volatility,
-    effects: Matrix,
-    drift: Matrix,
-    precisions: Matrix,
-    structural: Matrix,
-) -> None:
-    """Add a constant c to a factor and take β c off the idiosyncratic paths, which leaves every
-    variance as it is. All else is Gaussian in c, so this is an exact draw."""
-    (count, periods), (states, dynamics, loadings) = structural.shape, factors
-    lags, (paths, intercepts, slopes, _) = len(states) - periods, volatility
-    for k in range(states.shape[1]):
-        passed = 1.0 - dynamics[k, :lags].sum()
-        precision = lags / prior.initial_variance + periods * passed**2 / prior.variance
-        linear = -states[:lags, k].sum() / prior.initial_variance
-        for t in range(periods):
-            shock = states[lags + t, k] - drift[t, k]
-            for lag in range(lags):
-                shock -= dynamics[k, lag] * states[lags + t - 1 - lag, k]
-            linear -= passed * shock / prior.variance
-        for i in range(count):
-            effect, loading = effects[i, :, k].sum(), loadings[i, k]
-            start = loading / volatility_prior.initial_sd**2
-            later = loading * (1.0 - slopes[i]) / volatility_prior.intercept_sd**2
-            precision += effect**2 * precisions[i].sum() + loading * (
-                start + later * (1 - slopes[i])
-            )
-            linear += effect * np.dot(precisions[i], structural[i])
-            linear += start * (paths[i, 0] - volatility_prior.initial_mean[i])
-            linear += later * (intercepts[i] - volatility_prior.intercept_mean[i])
-
-        shift = linear / precision + rng.standard_normal() / np.sqrt(precision)
-        for t in range(len(states)):
-            states[t, k] += shift
-        for i in range(count):
-            moved, lowered = shift * effects[i, :, k].sum(), shift * loadings[i, k]
-            intercepts[i] -= lowered * (1.0 - slopes[i])
-            for t in range(periods + 1):
-                paths[i, t] -= lowered
-            for t in range(periods):
-                structural[i, t] -= moved

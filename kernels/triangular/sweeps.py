@@ -15,13 +15,13 @@ from macrovol.kernels.triangular.factors import (
     effects_of,
     equations_of,
     place_factors,
-    shift_levels,
     transition_of,
 )
 from macrovol.kernels.triangular.independent import draw_paths, draw_processes
 from macrovol.kernels.triangular.interweaving import interweave, shear
 from macrovol.kernels.triangular.linearised import log_squares
 from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle
+from macrovol.kernels.triangular.moves import rescale, shift_levels
 from macrovol.kernels.triangular.particles import draw_particle_path
 from macrovol.kernels.triangular.structures import (
     FactorPrior,
@@ -147,4 +147,5 @@ def sweep_gfsv(
     )  # fmt: skip
     if not constant:
         draw_processes(rng, volatility_prior, volatility)
+    rescale(rng, regression, prior, factors, drift, coefficients)
     return moved, paths

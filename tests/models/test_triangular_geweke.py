@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrovol.kernels.triangular import interweaving, mean, particles, sweeps
+from macrovol.kernels.triangular import interweaving, mean, moves, particles, sweeps
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.bvar_sv import model as bvar_sv
 from macrovol.models.bvar_sv.settings import BvarSvSettings
@@ -136,6 +136,12 @@ def shear_without_its_prior(patch):
     patch.setattr(sweeps, "shear", wrong)
 
 
+def scale_without_jacobian(patch):
+    right = moves.draw_log_scale
+    patch.setattr(moves, "draw_log_scale", lambda *arguments: right(*arguments[:3], 8, 8))
+    patch.setattr(sweeps, "rescale", moves.rescale.py_func)
+
+
 def particles_that_forget_the_mean(patch):
     def wrong(*arguments):
         *before, equations, states, count = arguments
@@ -151,6 +157,7 @@ def particles_that_forget_the_mean(patch):
     [
         (build_bvar_sv, uncorrected_triangular_step),
         (build_gfsv, uncorrected_triangular_step),
+        (build_gfsv, scale_without_jacobian),
         (build_bvar_sv, shear_without_its_prior),
         (lambda: build_gfsv(factor_sampler="particles"), particles_that_forget_the_mean),
     ],

@@ -1,6 +1,6 @@
-"""Linear algebra on four small matrices at once, each (rows, columns, 4) with a block a lane.
+"""Linear algebra on four small matrices at once, each (rows, columns, 4) with a matrix a lane.
 
-At a sector's sizes, BLAS and LAPACK spend longer on preparing a call than on its arithmetic.
+At these sizes, BLAS and LAPACK spend longer on preparing a call than on its arithmetic.
 """
 
 import numpy as np
@@ -72,21 +72,27 @@ def multiply_four(out: Matrix, add: bool, a: Matrix, b: Matrix, flip: bool) -> N
 
 
 @kernel
-def cholesky_four(a: Matrix) -> None:
-    """Overwrite a with L, from its lower triangle. NaN if it is not positive definite."""
-    size = len(a)
+def cholesky_four(a: Matrix, size: int) -> None:
+    """Overwrite the leading block of this `size` with L, from its lower triangle.
+
+    Four rows' sums are in flight at once. A block that is not positive definite gives NaN.
+    """
+    stride, end = len(a), (size - 1) * len(a)
     for j in range(size):
-        inverse = repeat(1.0)
-        for i in range(j, size, 3):
-            rows = i * size, min(i + 1, size - 1) * size, min(i + 2, size - 1) * size
-            rest = _get(a, j, rows)
+        pivot, inverse = j * stride, repeat(1.0)
+        for row in range(pivot, end + 1, 4 * stride):
+            rows = min(row + stride, end), min(row + 2 * stride, end), min(row + 3 * stride, end)
+            first, rest = load(a, row + j), _get(a, j, rows)
             for k in range(j):
-                rest = add_multiple(rest, repeat(-0.0) - load(a, j * size + k), _get(a, k, rows))
-            if i == j:
-                inverse = repeat(1.0) / sqrt(rest[0])
+                x = repeat(-0.0) - load(a, pivot + k)
+                first = fused(x, load(a, row + k), first)
+                rest = add_multiple(rest, x, _get(a, k, rows))
+            if row == pivot:
+                inverse = repeat(1.0) / sqrt(first)
+            store(a, row + j, first * inverse)
             _put(a, j, rows, (rest[0] * inverse, rest[1] * inverse, rest[2] * inverse))
-        for i in range(j):
-            store(a, i * size + j, repeat(0.0))
+        for k in range(j + 1, size):
+            store(a, pivot + k, repeat(0.0))
 
 
 @kernel
