@@ -62,9 +62,14 @@ def build_panel(
         frame, dropped = drop_duplicates(frame, settings.duplicates)
         selected, notes = [each for each in selected if each.values.name in frame], notes + dropped
 
+    # The models that standardise are those that expect stationary series.
+    if standardize and not (settings.transform or any(each.block.transform for each in selected)):
+        remedy = 'Set data.transform, such as "log-growth", or "level" if levels are meant.'
+        notes += checks.trending(frame, remedy)
+
     groups = {}
     if settings.groups:
-        content = read_bytes(selector.path(settings.groups), settings.groups)
+        content = _groups_file(selector, settings.groups)
         options = SeriesSettings().reading(settings)
         grids = read_grids(content, settings.groups, options)
         groups = read_groups(grids, list(frame))
@@ -107,11 +112,23 @@ def panel_from_frame(
         prepared, cut = fit_sample(prepared, controls, given.origin, True, True)
         notes += cut
         controls = _checked_controls(controls.loc[prepared.index], given.origin, standardize)
+    if standardize:
+        notes += checks.trending(prepared, "They are used as given, so take growth rates first.")
     panel = _dataset(prepared, selected, controls, standardize, [*table.notes, *notes])
     if groups is not None:
         assigned = match_groups(groups.items(), list(prepared))
         panel["group"] = "series", _group_labels(list(prepared), assigned, "groups")
     return panel
+
+
+def _groups_file(selector: Selector, name: str) -> bytes:
+    path, file = selector.path(name), selector.settings.file or ""
+    if not (path.exists() or path.suffix) and Path(file).suffix.lower().startswith(".xls"):
+        raise DataError(
+            f'data.groups names a file, and there is no file "{name}".\n'
+            f'If that is a sheet, write groups = "{file}": the sheet is found by its columns.'
+        )
+    return read_bytes(path, name)
 
 
 def _dataset(

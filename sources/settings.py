@@ -31,6 +31,8 @@ MOST_PERIODS = 3000  # of a blank panel, whose dates must stay within the range 
 
 
 def _transform_name(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        raise ValueError("give one transformation; a [[data.series]] block can have its own")
     if str(value).isdigit():
         if int(value) not in TRANSFORM_CODES:
             raise ValueError("FRED-MD's transformation codes run from 1 to 7")
@@ -45,6 +47,23 @@ def _as_text(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _groups_file(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        raise ValueError(
+            "give the name of a file with the columns series and group; "
+            "in a workbook, their sheet is found by itself"
+        )
+    return value
+
+
+def _blocks(value: Any) -> Any:
+    if isinstance(value, str) or (isinstance(value, list) and str in map(type, value)):
+        raise ValueError("list the series as names = [...], under a [[data.series]] heading")
+    if isinstance(value, dict):
+        raise ValueError("write each block under its own [[data.series]], with double brackets")
+    return value
 
 
 def _period(text: str) -> str:
@@ -132,7 +151,7 @@ class SeriesSettings(Origin):
     table: Text | None = Field(
         None, description="Part of a file's name, or a BEA table number, to choose within a source."
     )
-    names: Texts | None = Field(None, description="The series to take; all of them if omitted.")
+    names: Texts | None = Field(None, description="The series to take; the rest if omitted.")
     name: Text | None = Field(None, description="The label of a formula or of a single series.")
     formula: Text | None = Field(None, description='Arithmetic on series, such as "BAA - GS10".')
     transform: Transform | None = Field(
@@ -238,11 +257,15 @@ class DataSettings(ReadingOptions):
 
     file: Text | None = Field(None, description="A table of series, relative to the study file.")
     blank: BlankSettings | None = Field(None, description="A shape, for simulated data alone.")
-    groups: Text | None = Field(None, description="A file with the columns series and group.")
+    groups: Annotated[Text | None, BeforeValidator(_groups_file)] = Field(
+        None, description="A file with the columns series and group."
+    )
     controls: ControlSettings | None = Field(
         None, description="A file of observed controls, or a table that asks for factors."
     )
-    series: list[SeriesSettings] = Field([], description="Blocks of series from sources and files.")
+    series: Annotated[list[SeriesSettings], BeforeValidator(_blocks)] = Field(
+        [], description="Blocks of series from sources and files."
+    )
     sectors: SectorSettings | None = Field(None, description="BEA's categories of consumption.")
     indexes: Text | None = Field(None, description="A file of numbers that describe each group.")
     duplicates: float | None = Field(

@@ -30,6 +30,15 @@ class Selected(NamedTuple):
     block: SeriesSettings
 
 
+class Request(NamedTuple):
+    """A series that a block asks for, and the tables to look in."""
+
+    label: str
+    wanted: Formula | str
+    block: SeriesSettings
+    tables: list[Loaded]
+
+
 @dataclass
 class Selector:
     settings: DataSettings
@@ -42,7 +51,8 @@ class Selector:
 
     def select(self, further: Sequence[Selected] = ()) -> list[Selected]:
         """The series of every block, in order, and then `further` ones, less those excluded."""
-        requests, absent = [], []
+        requests: list[Request] = []
+        absent = []
         for block in self.settings.blocks():
             if block.optional and self._lacks(str(block.source)):
                 labels = [label for label, _ in _requests(block, [])]
@@ -54,13 +64,15 @@ class Selector:
                 )
                 continue
             tables = [] if block.source == "fred" else self.tables(block, block.table)
-            requests += [(*request, block, tables) for request in _requests(block, tables)]
+            requests += [Request(*each, block, tables) for each in _requests(block, tables)]
         if absent and not requests:
             raise DataError("\n".join(["The panel has no series.", *self.notes]))
-        labels = [request[0] for request in requests] + [str(s.values.name) for s in further]
+        requests = _without_named(requests)
+        self._note_idle_transform(requests)
+        labels = [request.label for request in requests] + [str(s.values.name) for s in further]
         excluded = _excluded(self.settings.exclude, labels + absent)
         further = [each for each in further if each.values.name not in excluded]
-        if not (requests := [request for request in requests if request[0] not in excluded]):
+        if not (requests := [request for request in requests if request.label not in excluded]):
             raise DataError("data.exclude leaves no series.\nExclude fewer.")
         limits.check_panel_size(1, len(requests), "The panel")
         return [self._series(*request) for request in requests] + further
@@ -75,6 +87,19 @@ class Selector:
                 f"The archive's newest vintage of {source} by {self.as_of} is {label}."
             )
         return label
+
+    def _note_idle_transform(self, requests: list[Request]) -> None:
+        """A block that was meant as an exception to data.transform drops the rest of the file."""
+        settings = self.settings
+        own = [each for each in requests if settings.file and each.block.file == settings.file]
+        if not (settings.transform and own and all(each.block.transform for each in own)):
+            return
+        size = sum(each.table.frame.shape[1] for each in own[0].tables)
+        if len(own) < size:
+            self.notes.append(
+                f"The blocks take only {len(own)} of the {size} series in {settings.file}. To "
+                f'take the rest as "{settings.transform}", add an empty [[data.series]] block.'
+            )
 
     def _lacks(self, source: str) -> bool:
         """Whether no vintage is at hand, and none can be downloaded."""
@@ -165,6 +190,20 @@ def only_table(tables: list[Loaded]) -> Loaded:
             "Choose one with sheet or table, or list the series in names."
         )
     return tables[0]
+
+
+def _without_named(requests: list[Request]) -> list[Request]:
+    """A block that takes a whole table leaves a label to another block on the same table."""
+    named, keys = set(), []
+    for label, _, block, tables in requests:
+        keys.append((fold(label), *(each.table.origin for each in tables)))
+        if block.names or block.formula:
+            named.add(keys[-1])
+    return [
+        request
+        for request, key in zip(requests, keys, strict=True)
+        if request.block.names or request.block.formula or key not in named
+    ]
 
 
 def _excluded(names: list[str], labels: list[str]) -> set[str]:

@@ -32,7 +32,7 @@ def notes(panel):
 def test_the_dataset(build, tmp_path):
     (tmp_path / "groups.csv").write_text("series,group\na,Goods\nB,goods \nC,Services\nD,Other\n")
     levels(["z"], seed=1).to_csv(tmp_path / "z.csv")
-    panel = build(levels(), groups="groups.csv", controls="z.csv", standardize=None)
+    panel = build(levels(), groups="groups.csv", controls="z.csv", standardize=None, transform=1)
     assert (panel["time"].dtype, panel["series"].dtype) == ("datetime64[ns]", object)
     assert list(panel["group"].values) == ["Goods", "Goods", "Services"]
     np.testing.assert_allclose(panel["y"] * panel["scale"] + panel["center"], levels())
@@ -269,3 +269,40 @@ def test_a_frame_gives_the_same_panel_as_its_file(build, tmp_path, dress):
 def test_a_frame_gets_the_same_checks(frame, message):
     with pytest.raises(DataError, match=message):
         panel_from_frame(frame)
+
+
+def test_levels_get_a_note_where_the_model_standardises(build):
+    walks = levels(periods=400)
+    assert "look like levels" in notes(build(walks, standardize=True))
+    assert "look like levels" in notes(panel_from_frame(walks))
+    assert not notes(build(walks, standardize=False))
+    assert not notes(build(walks, standardize=True, transform="level"))
+    one_rate = walks.diff().assign(A=walks["A"])[1:]
+    assert not notes(build(one_rate, standardize=True))
+
+
+def test_a_block_without_names_takes_the_rest(build, tmp_path):
+    rate = {"names": ["b"], "transform": "difference"}
+    alone = build(levels(), transform="log-growth", series=[rate])
+    assert "only 1 of the 3 series in panel.csv" in notes(alone)
+
+    panel = build(levels(), transform="log-growth", series=[{}, rate])
+    assert list(panel["series"].values) == ["A", "C", "b"]
+    assert list(panel["transform"].values) == ["log-growth", "log-growth", "difference"]
+    assert not notes(panel)
+
+    renamed = build(levels(), series=[{}, rate | {"name": "change"}])
+    assert list(renamed["series"].values) == ["A", "B", "C", "change"]
+    levels(["B"], seed=1).to_csv(tmp_path / "other.csv")
+    with pytest.raises(DataError, match="more than one series"):
+        build(levels(), series=[rate | {"file": "other.csv"}])
+
+
+def test_groups_on_a_sheet_of_the_data_s_workbook(build, tmp_path):
+    groups = pd.DataFrame({"Series": ["A", "B", "C"], "Sector": ["x", "y", "x"]})
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        levels().to_timestamp().to_excel(book, sheet_name="Data")
+        groups.to_excel(book, sheet_name="Groups", index=False)
+    with pytest.raises(DataError, match=r'write groups = "book\.xlsx"'):
+        build(file="book.xlsx", groups="Groups")
+    assert list(build(file="book.xlsx", groups="book.xlsx")["group"].values) == ["x", "y", "x"]
