@@ -42,7 +42,10 @@ def study_name(study: str) -> str:
 def copy_preset(name: str, target: Path) -> list[Path]:
     """Write a preset and the data files that it names. Returns what was written."""
     if name not in presets():
-        raise StudyError(f'"{name}" is not a preset. {suggest(name, presets())}')
+        advice = suggest(name, presets())
+        if name.endswith(".toml"):
+            advice = f"The preset comes before the file, as in: macrovol init demo {name}"
+        raise StudyError(f'"{name}" is not a preset. {advice}')
     if target.exists():
         raise StudyError(f"{target} exists already. Give another file name.")
     study = load_study(presets()[name])

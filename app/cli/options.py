@@ -1,5 +1,7 @@
 """The arguments and options that several commands share."""
 
+import re
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -40,3 +42,15 @@ def parse_overrides(texts: list[str] | None) -> dict[str, Any]:
     from macrovol.flows.study import parse_override
 
     return dict(map(parse_override, texts or ()))
+
+
+def by_name(reference: Any) -> Any:
+    """A callback that puts a study's name in place of its file, as in study.toml@latest/LABEL."""
+    if isinstance(reference, list):
+        return list(map(by_name, reference))
+    found = re.fullmatch(r"(.+?\.toml)([@/].*)?", reference or "", re.IGNORECASE)
+    if not (found and Path(found[1]).is_file()):
+        return reference
+    from macrovol.flows.study import load_study
+
+    return load_study(Path(found[1])).name + (found[2] or "")

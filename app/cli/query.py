@@ -12,6 +12,8 @@ from macrovol.cli.terminal import say
 from macrovol.storage.errors import StoreError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from macrovol.storage.run import Run as StoredRun
     from macrovol.storage.selection import Bound
     from macrovol.storage.store import Store
@@ -48,12 +50,30 @@ def _holder(store: "Store", reference: str, variable: str) -> "StoredRun":
     run = store[reference]
     if run.attrs["stage"] != "model" or variable in run.variables:
         return run
-    later = store.runs(where={"parent": run.id, "stage": "effects"}).sort_values("created")
-    for effects in map(store.run, later["id"][::-1]):
+    later = store.runs(where={"parent": run.id}).sort_values("created")
+    for effects in map(store.run, later["id"][later["stage"].eq("effects")][::-1]):
         if {variable, f"{variable}_mean"} & set(effects.variables):
             say(f"From the run's effects, {effects.id}.")
             return effects
+    for var in later[later["stage"].eq("var")].tail(1).to_dict("records"):
+        if variable in store.run(var["id"]).drawn:
+            raise StoreError(
+                f'"{variable}" is in the VARs that read this run, such as {var["id"]} '
+                f"({var['label']}). Name one, or give the study with --all."
+            )
     return run
+
+
+def _frequency(store: "Store", result: "xr.Dataset") -> str | None:
+    """That of the result's runs, if they share one. A single date would not tell it."""
+    from macrovol.storage.selection import as_periods
+
+    if "time" not in result.coords:
+        return None
+    ids = result["id"].values if "run" in result.dims else [result.attrs["run"]]
+    times = (store.run(str(each)).group("observed_data").indexes["time"] for each in ids)
+    first, *others = {as_periods(time).freqstr for time in times}
+    return None if others else first
 
 
 @app.command()
@@ -94,7 +114,7 @@ def query(
     """Summarise a variable, or get its draws or the probability of an event."""
     load_libraries()
     from macrovol.analysis.export import check_suffix
-    from macrovol.cli.results import emit, plain_warnings
+    from macrovol.cli.results import emit, plain_warnings, print_result
     from macrovol.storage.summaries import QUANTILES, summarize
     from macrovol.stores import open_store
 
@@ -123,4 +143,7 @@ def query(
             else:
                 name = "value" if array.name in array.coords else str(array.name)
                 result = array.to_dataset(name=name, promote_attrs=True)
-    emit(result, form or "table", output)
+    if output or form in ("csv", "json"):
+        emit(result, form or "csv", output)
+    else:
+        print_result(result, _frequency(results, result))

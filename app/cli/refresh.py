@@ -62,7 +62,7 @@ def refresh(
 
 @app.command()
 def revisions(
-    study: Annotated[str, typer.Argument(help="A study's name.", show_default=False)],
+    study: Annotated[str, typer.Argument(help="A study's name or file.", callback=options.by_name)],
     component: Annotated[str | None, typer.Option(help="Default: the first.")] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write .csv, .json, .parquet, .xlsx or .nc.")

@@ -16,7 +16,11 @@ app = typer.Typer()
 def report(
     target: Annotated[
         str,
-        Argument(metavar="STUDY|RUN", help="A stored study, or one run with those that read it."),
+        Argument(
+            metavar="STUDY|RUN",
+            help="A stored study or its file, or one run with those that read it.",
+            callback=options.by_name,
+        ),
     ],
     output: Annotated[
         Path | None, Option(metavar="FILE", help="The HTML file. Default: in the store.")

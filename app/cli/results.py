@@ -47,13 +47,19 @@ def emit(result: xr.Dataset, form: str, output: Path | None) -> None:
     if output:
         export.write_file(result, output)
         tell(f"Wrote {output}")
-    elif form != "table":
+    else:
         export.WRITERS[f".{form}"](export.frames(result), sys.stdout.buffer)
         sys.stdout.buffer.flush()
-    elif (rows := export.row_count(result)) > MOST_TABLE_ROWS:
+
+
+def print_result(result: xr.Dataset, frequency: str | None) -> None:
+    """A table for people, with periods such as 2009Q1 if the frequency is known."""
+    if (rows := export.row_count(result)) > MOST_TABLE_ROWS:
         raise StoreError(
             f"The result has {rows:,} rows, too many for a table. Narrow it with --sel, or use "
             "--format csv or --output FILE."
         )
-    else:
-        print_frame(pd.concat(export.frames(result)))
+    frame = pd.concat(export.frames(result))
+    if frequency:
+        frame["time"] = frame["time"].dt.to_period(frequency).astype(str).to_numpy(object)
+    print_frame(frame)

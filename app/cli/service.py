@@ -24,7 +24,7 @@ RunnerStore = Annotated[
 RunnerData = Annotated[
     str | None, typer.Option(metavar="DIR", help="As the runner sees it. Default: the runner's.")
 ]
-Job = Annotated[str, typer.Argument(help="A job's id, or a study's name.", show_default=False)]
+JOB = typer.Argument(help="A job's id, or a study's name or file.", callback=options.by_name)
 MOST_JOBS_SHOWN = 20
 
 
@@ -45,7 +45,9 @@ def _prepare(study: str, overrides: list[str] | None, **choices: Any) -> tuple["
     from macrovol.studies import open_study
 
     loaded = open_study(study, options.parse_overrides(overrides))
-    chosen = Options(**choices | {key: _absolute(choices[key]) for key in ("store", "data")})
+    for key in ("store", "data"):
+        choices[key] = _absolute(choices[key])
+    chosen = Options(**choices)
     check_cluster_options(chosen.scheduler, chosen.workers)
     check_webhook(chosen.webhook)
     if chosen.vintage:
@@ -133,7 +135,7 @@ def submit(
 
 @app.command()
 def status(
-    job: Annotated[str | None, typer.Argument(help="A job's id, or a study's name.")] = None,
+    job: Annotated[str | None, JOB] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show the server's recent jobs, with the progress of each run of the unfinished ones."""
@@ -157,7 +159,7 @@ def status(
 
 
 @app.command()
-def cancel(job: Job) -> None:
+def cancel(job: Annotated[str, JOB]) -> None:
     """Stop a job's chains at a checkpoint. Submitting the study again resumes them."""
     from macrovol.cli.terminal import say
     from macrovol.flows.service import submissions
@@ -200,27 +202,30 @@ def schedule(
         raise StudyError(
             "Give a study and at most one of --pause, --resume and --remove; or --list."
         )
+    creating = not (show or pause or resume or remove)
+    if study and creating:  # first, so that nobody starts a server only to be refused
+        loaded, chosen = _prepare(
+            study,
+            overrides,
+            store=store,
+            data=data,
+            offline=offline,
+            scheduler=scheduler,
+            workers=workers,
+            baseline=baseline,
+            webhook=webhook,
+        )
+        moving_sources(loaded, baseline)
+        times = schedules.cron_schedule(cron, timezone)
     with connected() as client:
-        if study and (pause or resume or remove):
+        if creating:
+            schedules.schedule(client, loaded, chosen, times)
+            _warn_of_no_runner(client)
+        elif study and not show:
             found = schedules.find_schedule(client, study_name(study))
             if remove:
                 schedules.remove(client, found)
             else:
                 (client.pause_deployment if pause else client.resume_deployment)(found.id)
-        elif study and not show:
-            loaded, chosen = _prepare(
-                study,
-                overrides,
-                store=store,
-                data=data,
-                offline=offline,
-                scheduler=scheduler,
-                workers=workers,
-                baseline=baseline,
-                webhook=webhook,
-            )
-            moving_sources(loaded, baseline)
-            schedules.schedule(client, loaded, chosen, schedules.cron_schedule(cron, timezone))
-            _warn_of_no_runner(client)
         rows = map(schedules.describe, schedules.schedules(client).values())
         print_table(["study", "schedule", "state"], rows, text_columns=3)

@@ -15,7 +15,9 @@ app = typer.Typer()
 @app.command()
 def runs(
     store: options.Store = None,
-    study: Annotated[str | None, Option(metavar="NAME", help="Only this study's runs.")] = None,
+    study: Annotated[
+        str | None, Option(metavar="NAME", help="Only this study's runs.", callback=options.by_name)
+    ] = None,
     vintage: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this vintage's.")] = None,
     where: Annotated[
         list[str] | None,

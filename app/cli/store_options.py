@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from macrovol.cli.options import by_name
 from macrovol.storage.errors import StoreError
 
 Run = Annotated[
@@ -15,7 +16,8 @@ Run = Annotated[
     Argument(
         metavar="RUN",
         help="The start of an id; STUDY/LABEL; or STUDY, STUDY@latest or STUDY@YYYY-MM for its "
-        "baseline.",
+        "baseline. STUDY is a name or a study file.",
+        callback=by_name,
         show_default=False,
     ),
 ]

@@ -1,6 +1,7 @@
 """The commands that start from a study: demo, init, check and run."""
 
 import os
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,8 +9,11 @@ import typer
 
 from macrovol.cli import options
 from macrovol.locations import store_url
+from macrovol.presets import presets
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from macrovol.flows.plan import StudyPlan
 
 app = typer.Typer()
@@ -30,17 +34,29 @@ def _plan(
     return make_plan(study, data, offline, vintage, changes, baseline, montecarlo)
 
 
+def _contents(data: "xr.Dataset") -> str:
+    """What was made of the data, so that a lost series or an unread group shows before the run."""
+    from macrovol.sources.errors import counted, listing
+
+    parts = [f"{data.sizes['series']} series"]
+    for name, heading in (("transform", "transformations"), ("group", "groups")):
+        if name in data:
+            counts = Counter(data[name].values).items()
+            parts.append(f"{heading}: {listing(f'{label} ({count})' for label, count in counts)}")
+    if "controls" in data:
+        parts.append(counted(data.sizes["control"], "control"))
+    return "; ".join(parts)
+
+
 @app.command()
 def demo(store: options.Store = None, workers: options.Workers = None) -> None:
     """Estimate US uncertainty from the data that ships with macrovol."""
-    from macrovol.presets import presets
-
     run(str(presets()["demo"]), store=store, offline=True, workers=workers)
 
 
 @app.command()
 def init(
-    preset: Annotated[str, typer.Argument(help="The preset to start from, such as demo.")],
+    preset: Annotated[str, typer.Argument(help=f"One of: {', '.join(presets())}.")],
     file: Annotated[Path | None, typer.Argument(help="Default: PRESET.toml.")] = None,
 ) -> None:
     """Write a commented study file to edit."""
@@ -73,6 +89,8 @@ def check(
     )
     for note in plan.notes:
         say(f"Note: {note}", "yellow")
+    first = plan.runs[plan.baseline or next(iter(plan.runs))]
+    say(f'Data of "{first.label}": {_contents(first.data)}.')
     pending = [run for run in plan.runs.values() if not is_finished(results, run)]
     rows = []
     for planned in plan.runs.values():

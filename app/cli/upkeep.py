@@ -17,7 +17,10 @@ MOST_LISTED = 10
 @app.command()
 def verify(
     runs: Annotated[
-        list[str] | None, Argument(metavar="[RUN]...", help="Runs or studies. Default: all.")
+        list[str] | None,
+        Argument(
+            metavar="[RUN]...", help="Runs or studies. Default: all.", callback=options.by_name
+        ),
     ] = None,
     store: options.Store = None,
 ) -> None:
@@ -50,7 +53,10 @@ def verify(
 
 @app.command()
 def remove(
-    runs: Annotated[list[str], Argument(metavar="RUN...", help="Starts of ids, or STUDY/LABEL.")],
+    runs: Annotated[
+        list[str],
+        Argument(metavar="RUN...", help="Starts of ids, or STUDY/LABEL.", callback=options.by_name),
+    ],
     with_dependants: Annotated[
         bool, Option("--dependants", help="Also remove the runs that read these.")
     ] = False,

@@ -92,6 +92,24 @@ def test_a_table_of_every_run_and_values_without_draws(store):
     assert len(table("small", "fitted_mean", "--sel", "series=s0", "--sel", "series=s3")) == 96
 
 
+@pytest.mark.parametrize(
+    "arguments", ["uncertainty", "uncertainty --all", "uncertainty --above 1", "y"]
+)
+def test_tables_name_the_quarter_and_files_its_first_day(store, arguments):
+    arguments = ("small", *arguments.split(), "--sel", "time=1995Q2")
+    assert "1995Q2" in command("query", *arguments).out.splitlines()[1].split()
+    assert set(table(*arguments)["time"]) == {"1995-04-01"}
+
+
+def test_a_study_file_stands_for_its_name(store, tmp_path):
+    path = write_study(tmp_path).rename(tmp_path / "other.toml")
+    assert store["small/late"].id in command("show", f"{path}/late").out
+    assert store["small"].id[:8] in command("runs", "--study", path).out
+    assert "1 of 1 runs are intact" in command("verify", f"{path}/late").out
+    path.write_text(path.read_text().replace('"small"', '"smaller"'))
+    assert 'no run "smaller"' in command("report", path).err
+
+
 @pytest.mark.parametrize("suffix", READERS)
 def test_every_format_holds_the_draws(store, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(export, "PIECE_ROWS", 100)
@@ -110,6 +128,7 @@ def test_every_format_holds_the_draws(store, tmp_path, monkeypatch, suffix):
     [
         ("smal uncertainty", "Nearest: small"),
         ("small uncertanty", "Nearest: uncertainty"),
+        ("small responses", "in the VARs that read this run"),
         ("small fitted", 'sampler.keep = ["fitted"]'),
         ("small uncertainty --sel component=good", "Nearest: goods"),
         ("small uncertainty --sel goods", "--sel needs the form"),

@@ -12,6 +12,7 @@ from macrovol.presets import presets
 from macrovol.studies import open_study
 from support.runs import VAR, write_study
 from support.services import macrovol
+from support.stores import command
 
 
 def test_help_loads_nothing_heavy():
@@ -33,6 +34,7 @@ def test_init_writes_a_study_that_checks_and_overwrites_nothing(tmp_path):
     macrovol("init", "demo", "mine/study.toml", cwd=tmp_path)
     checked = macrovol("check", "mine/study.toml", "--set", "sampler.chains=3", cwd=tmp_path)
     assert "3 x 5000" in checked.stdout
+    assert "groups: production (7), employment (8), prices (12); 7 controls" in checked.stderr
     assert "7 of 7 runs to do: roughly" in checked.stdout
     assert not (tmp_path / "results").exists()
     again = macrovol("init", "demo", "mine/study.toml", cwd=tmp_path, status=2)
@@ -53,6 +55,12 @@ def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, message):
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not (tmp_path / "results").exists()
+
+
+def test_mistakes_that_show_without_a_server(tmp_path):
+    assert "macrovol init demo mine.toml" in command("init", "mine.toml").err
+    assert "no unpinned source" in command("schedule", write_study(tmp_path)).err
+    assert "--cron" in command("schedule", "uncertainty-monitor", "--cron", "monthly").err
 
 
 def test_the_demo_converges_and_a_second_call_samples_nothing(tmp_path):
