@@ -35,7 +35,8 @@ def moving_sources(study: Study, baseline_only: bool) -> dict[str, list[str]]:
     if not sources:
         raise StudyError(
             f'"{study.name}" has no unpinned source, so no new vintage can change it. '
-            "Use macrovol run, or remove a pin from data.vintages."
+            "Use macrovol run, remove a pin from data.vintages, or archive your own file with "
+            "macrovol data add NAME FILE and name that source in a [[data.series]] block."
         )
     return {source: sorted(names) for source, names in sorted(sources.items())}
 

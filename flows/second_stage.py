@@ -136,5 +136,8 @@ def plan_vars(
                 "data": settings.model_dump(mode="json", exclude_defaults=True),
                 "var": {"size": size, "sample": span, "shock": shock, "uncertainty": method},
             },
-            notes=tuple(panel.attrs["notes"]),
+            notes=tuple(
+                note if note in parent.notes else f"In the VARs: {note}"
+                for note in panel.attrs["notes"]
+            ),
         )

@@ -67,6 +67,10 @@ def _places(index: pd.Index, value: Any) -> int | Places:
         value = value.values[()]
     if is_text and str(value) in index:  # first, since a label may hold a comma
         return int(index.get_loc(str(value)))
+    if is_text:
+        alike = [at for at, label in enumerate(index) if str(label).lower() == str(value).lower()]
+        if len(alike) == 1:
+            return alike[0]
     if isinstance(value, str) and "," in value:
         value = [part.strip() for part in value.split(",")]
     if pd.api.types.is_list_like(value):

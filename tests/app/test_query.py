@@ -88,6 +88,7 @@ def test_a_table_of_every_run_and_values_without_draws(store):
     lines = command("query", "small", "variance", "--all").out.splitlines()
     assert len(lines) == 1 + 3 * 3
     assert lines[0].split()[:2] == ["run", "component"]
+    assert list(table("small", "variance", "--sel", "component=GOODS")["component"]) == ["goods"]
     assert list(table("small", "group")["group"].unique()) == ["goods", "services"]
     assert len(table("small", "fitted_mean", "--sel", "series=s0", "--sel", "series=s3")) == 96
 

@@ -105,7 +105,8 @@ def _findings(family: Family) -> list[str]:
         traced, *others = family.shocks[shock].values()
         path = traced.responses.sel(series=variable)
         top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
-        median, low, high = (figure_text(float(top[key])) for key in ("q50", "q16", "q84"))
+        digits = ".2f" if float(top["q84"] - top["q16"]) >= 0.05 else ".2g"
+        median, low, high = (figure_text(float(top[key]), digits) for key in ("q50", "q16", "q84"))
         share = traced.shares["q50"].sel(series=variable)[-1]
         findings.append(
             f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
@@ -114,7 +115,7 @@ def _findings(family: Family) -> list[str]:
         )
         for other in others:
             same = other.responses.sel(series=variable, horizon=top["horizon"])
-            low, high = (figure_text(float(same[key])) for key in ("q16", "q84"))
+            low, high = (figure_text(float(same[key]), digits) for key in ("q16", "q84"))
             findings[-1] += f" With a VAR for each draw, the band is {low} to {high}."
     return findings
 
