@@ -51,7 +51,7 @@ def fred_md(archive: str) -> xr.Dataset:
 
 
 def _labelled(y: Array) -> xr.Dataset:
-    time = pd.date_range("1400", periods=len(y), freq="MS", unit="s")
+    time = pd.date_range("1960", periods=len(y), freq="MS", unit="s")
     series = [f"y{n}" for n in range(y.shape[1])]
     return xr.Dataset({"y": (("time", "series"), y)}, {"time": time, "series": series})
 
@@ -59,7 +59,8 @@ def _labelled(y: Array) -> xr.Dataset:
 def volatile(periods: int, series: int, wide: int, long: int) -> xr.Dataset:
     """White noise with a common cycle in its volatility."""
     y = np.random.default_rng(0).normal(size=(long * periods, wide * series))
-    return _labelled(y * np.exp(0.4 * np.sin(np.arange(len(y)) / 8))[:, None])
+    y *= np.exp(0.4 * np.sin(np.arange(len(y)) / 8))[:, None]
+    return _labelled(y - y.mean(axis=0))
 
 
 def macro_and_financial(wide: int, long: int) -> xr.Dataset:

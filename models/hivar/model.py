@@ -17,7 +17,7 @@ from macrovol.models.hivar.identification import identification_notes, spread
 from macrovol.models.hivar.outputs import declare_coords, declare_outputs, places
 from macrovol.models.hivar.priors import make_prior
 from macrovol.models.hivar.settings import HivarSettings
-from macrovol.models.protocol import NOTHING, Array, Model, NumericalError, State, values_of
+from macrovol.models.protocol import NOTHING, Array, Model, State, broken_step, values_of
 
 
 class Hivar(Model):
@@ -53,10 +53,7 @@ class Hivar(Model):
         try:
             return sweep(rng, self.panel, self.prior, structures.State(**state))
         except NotFinite as error:
-            step, _, index = error.args
-            raise NumericalError(
-                f'the step "{step}" broke down at series "{self.design.series[index]}"'
-            ) from None
+            raise broken_step(error, self.coords) from None
 
     def record(self, state: State) -> Mapping[str, Array]:
         turn = self._alignment(state["impacts"])
