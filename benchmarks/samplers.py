@@ -67,8 +67,8 @@ def steps(name: str, archive: str | None) -> dict[str, str]:
 def growth(name: str, archive: str | None) -> dict[str, str]:
     """The peak memory of this process as it stores a chain, and the cost of larger panels."""
     case, row = CASES[name], {}
-    with tempfile.TemporaryDirectory() as folder:
-        for draws in DRAWS:
+    for draws in DRAWS:
+        with tempfile.TemporaryDirectory() as folder:
             sampler = SamplerSettings(chains=1, warmup=40, draws=draws, thin=1)
             plans = plan_model(name, case.settings, sampler, case.data(archive))
             plan = next(plan for plan in plans if plan.stage == "model")

@@ -88,7 +88,7 @@ def step_seconds(model: Sampler, sweep_name: str, sweeps: int) -> Counter[str]:
 
 
 def sweep_seconds(model: Sampler, budget: float) -> float:
-    """The median of the sweeps that fit in a `budget` of seconds, after a warm-up half as long."""
+    """The first decile of the sweeps in a `budget` of seconds, after a warm-up half as long."""
     rng = np.random.default_rng(0)
     state = model.start(rng)
     for warmup, length in ((True, budget / 2), (False, budget)):
@@ -97,4 +97,4 @@ def sweep_seconds(model: Sampler, budget: float) -> float:
             began = time.perf_counter()
             model.advance(rng, state, warmup)
             seconds.append(time.perf_counter() - began)
-    return float(np.median(seconds))
+    return float(np.quantile(seconds, 0.1))
