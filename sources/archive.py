@@ -138,6 +138,7 @@ class Archive:
         from macrovol.sources.downloads.dispatch import download
 
         self._require_online()
+        self.shelf.check_format()
         release = download(source, vintage, names, url)
         if release.is_snapshot:
             # A file with no date of its own is a new vintage only if it has changed.

@@ -1,6 +1,7 @@
 """The archive's folders, SOURCE/VINTAGE/files, on any fsspec file system."""
 
 import hashlib
+import json
 import os
 import re
 import shutil
@@ -16,6 +17,8 @@ from macrovol.sources import limits
 from macrovol.sources.errors import DataError
 from macrovol.sources.vintages import LABEL, Vintage
 
+FORMAT_VERSION = 1
+_FORMAT = "format.json"  # format 1 has none; a later one writes it to keep this release out
 _HASH = ".sha256"
 _UNFINISHED = ".unfinished"
 
@@ -37,7 +40,7 @@ class Shelf:
     """Lists, reads and writes vintages. A file's hash lies beside it, in `sha256sum`'s format."""
 
     def __init__(self, root: str | Path) -> None:
-        self.root = str(root)
+        self.root, self._checked = str(root), False
         try:
             self._fs, self._path = fsspec.url_to_fs(self.root, use_listings_cache=False)
         except (ImportError, ValueError) as error:
@@ -130,7 +133,23 @@ class Shelf:
         finally:
             shutil.rmtree(stage, ignore_errors=True)
 
+    def check_format(self) -> None:
+        try:
+            version = int(
+                json.loads(self._fs.cat_file(f"{self._path}/{_FORMAT}"))["format_version"]
+            )
+        except (OSError, ValueError, KeyError, TypeError):  # it is absent, or someone else's file
+            return
+        if version > FORMAT_VERSION:
+            raise DataError(
+                f"The archive {self.root} has format {version}, and this macrovol reads up to "
+                f"{FORMAT_VERSION}. Upgrade macrovol."
+            )
+
     def _list(self, kind: str, *parts: str) -> dict[str, int]:
+        if not self._checked:  # every use of the archive starts with a listing
+            self.check_format()
+            self._checked = True
         folder = "/".join([self._path, *parts])
         with self._access("read"):
             try:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrovol.storage.files import Folder
-from macrovol.storage.layout import FORMAT_VERSION
+from macrovol.storage.layout import FORMAT_VERSION, require_known_format
 
 HEADER = "header"
 # What zipfile and NumPy raise on a file that is cut short or fails its CRC.
@@ -54,7 +54,9 @@ class Checkpoints:
         arrays: dict[str, dict[str, NDArray[Any]]] = {}
         try:
             with np.lib.npyio.NpzFile(io.BytesIO(content or b""), allow_pickle=False) as archive:
-                details = json.loads(archive[HEADER].tobytes())["details"]
+                header = json.loads(archive[HEADER].tobytes())
+                require_known_format(header, f"{self.folder.url}/{_name(sweeps)}")
+                details = header["details"]
                 for key in archive.files:
                     if key != HEADER:
                         section, name = key.split("/", 1)

@@ -12,6 +12,10 @@ class DamagedRun(StoreError):
     """A file that a run should have is missing or fails its checksum."""
 
 
+class NewerFormat(StoreError):
+    """A later release wrote it. That is no damage, so nothing may repair or replace it."""
+
+
 class PartialRunWarning(UserWarning):
     """The run is unfinished, and only its finished draws are shown."""
 

@@ -12,6 +12,7 @@ from zarr.storage import MemoryStore
 
 from macrovol.storage import chunks
 from macrovol.storage.chunks import COMPRESSORS
+from macrovol.storage.errors import NewerFormat
 from macrovol.storage.files import Folder
 
 FORMAT_VERSION = 1
@@ -23,6 +24,14 @@ MARKER = "sample_stats/sweep"
 MOST_CHUNK_DRAWS = 250
 BUFFER_BYTES = 32 * 2**20  # of all variables, while a chain fills one chunk
 CHUNK_BYTES = 4 * 2**20
+
+
+def require_known_format(header: Mapping[str, Any], url: str) -> None:
+    if (version := header.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+        raise NewerFormat(
+            f"{url} has format {version}, and this macrovol reads up to {FORMAT_VERSION}. "
+            "Upgrade macrovol."
+        )
 
 
 @dataclass(frozen=True)

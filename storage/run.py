@@ -18,7 +18,7 @@ from macrovol.storage.errors import (
     nearest,
 )
 from macrovol.storage.files import Folder
-from macrovol.storage.layout import FORMAT_VERSION, MARKER, METADATA, StoredArray
+from macrovol.storage.layout import MARKER, METADATA, StoredArray, require_known_format
 from macrovol.storage.volatility import volatility, volatility_name
 
 COMPLETE, PARTIAL, FAILED = "complete", "partial", "failed"
@@ -31,11 +31,14 @@ SUMMARY_GROUPS = ("moments", "diagnostics", "replications", "scores")
 def read_metadata(folder: Folder, key: str = METADATA) -> dict[str, Any] | None:
     content = folder.read(key)
     try:
-        return None if content is None else dict(json.loads(content))
+        metadata = None if content is None else dict(json.loads(content))
     except ValueError:
         raise DamagedRun(
             f"{folder.url}/{key} is damaged. Run the study again to repair it."
         ) from None
+    if metadata:
+        require_known_format(metadata.get("attributes", metadata), f"{folder.url}/{key}")
+    return metadata
 
 
 def parsed_metadata(folder: Folder, path: str) -> dict[str, Any] | None:
@@ -65,11 +68,6 @@ class Run:
             raise StoreError(f"{folder.url} is not a run.")
         self._folder = folder
         self.attrs: dict[str, Any] = metadata["attributes"]
-        if self.attrs["format_version"] > FORMAT_VERSION:
-            raise StoreError(
-                f"{folder.url} has format {self.attrs['format_version']}, and this macrovol reads "
-                f"up to {FORMAT_VERSION}. Upgrade macrovol."
-            )
         self.id: str = self.attrs["id"]
         self.status: str = self.attrs["status"]
         self._opened: dict[str, xr.Dataset] = {}

@@ -5,6 +5,7 @@ STORE/checkpoints/RUN_ID/CHAIN/SWEEP.npz
 STORE/studies/NAME/study.json, beside latest.json, vintages/VINTAGE.json and the report
 """
 
+import contextlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ import xarray as xr
 from macrovol.storage.catalogue import catalogue, describe, matching
 from macrovol.storage.checkpoints import Checkpoints
 from macrovol.storage.collection import across_runs
-from macrovol.storage.errors import PartialRunWarning, StoreError, nearest
+from macrovol.storage.errors import DamagedRun, PartialRunWarning, StoreError, nearest
 from macrovol.storage.files import Folder
 from macrovol.storage.run import Run, read_metadata
 from macrovol.storage.summaries import QUANTILES
@@ -26,6 +27,7 @@ SUFFIX = ".zarr"
 STUDY_RECORD = "study.json"
 LATEST_RECORD = "latest.json"
 VINTAGES = "vintages"
+FORMAT_RECORD = "format.json"  # format 1 has none; a later one writes it to keep this release out
 
 
 class Store:
@@ -46,6 +48,7 @@ class Store:
         return self.folder.url
 
     def ids(self) -> list[str]:
+        self.check_format()
         names = (self.folder / "runs").names()
         return [name.removesuffix(SUFFIX) for name in names if name.endswith(SUFFIX)]
 
@@ -78,6 +81,7 @@ class Store:
 
     def studies(self) -> list[str]:
         """The names of the studies."""
+        self.check_format()
         return (self.folder / "studies").names()
 
     def study(self, name: str) -> dict[str, Any]:
@@ -121,6 +125,20 @@ class Store:
         return across_runs(chosen, variable, quantiles, labels)
 
     # The methods below serve the flows and the commands. They are not public.
+
+    def check_format(self, study: str | None = None) -> None:
+        """Refuse a store, or a study's records, in a newer format. Other faults show up in use."""
+        records = [f"studies/{study}/{name}" for name in (STUDY_RECORD, LATEST_RECORD) if study]
+        with contextlib.suppress(OSError):
+            for key in (FORMAT_RECORD, *records):
+                with contextlib.suppress(DamagedRun):
+                    read_metadata(self.folder, key)
+
+    def check_checkpoints(self, run_id: str) -> None:
+        """Refuse a run if any chain would go on from a checkpoint in a newer format."""
+        folder = self.folder / f"checkpoints/{run_id}"
+        for chain in filter(str.isdigit, folder.names()):
+            next(iter(Checkpoints(folder / chain)), None)
 
     def _runs_with(self, study: str, variable: str) -> list[tuple[str, Run]]:
         entries = self.study(study)["runs"]
