@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,6 +16,7 @@ from macrovol.flows.reporting import write_outputs
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.errors import StoreError
 from macrovol.storage.layout import FORMAT_VERSION
+from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import STUDY_RECORD, Store
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Executor:
         observer: Observer | None = None,
     ) -> None:
         check_cluster_options(scheduler, workers)
+        store.check_format()
         self.store, self.scheduler, self.workers = store, scheduler, workers
         self.observer = observer or Observer()
         self._services = ExitStack()
@@ -139,6 +141,16 @@ def _next_record(plan: StudyPlan, store: Store, observer: Observer) -> dict[str,
     return record
 
 
+def _refuse_newer(plan: StudyPlan, store: Store) -> None:
+    """Before anything is written, since a run that is refused later would only count as failed."""
+    store.check_format(plan.study.name)
+    with suppress(OSError):  # writing the record says what to do about that
+        for run in plan.runs.values():
+            attrs = store.writer(run.id).attributes()
+            if not (attrs and attrs["status"] == COMPLETE and run.is_covered_by(attrs)):
+                store.check_checkpoints(run.id)
+
+
 def _run_all(executor: Executor, plan: StudyPlan) -> list[Outcome]:
     return list(executor.run(plan.study.name, plan.runs.values()).values())
 
@@ -155,6 +167,7 @@ def execute(
     """Run a study and write its report. With nothing to sample, no server starts."""
     name = plan.study.name
     with Executor(store, scheduler, workers, observer) as executor:
+        _refuse_newer(plan, store)
         record = _next_record(plan, store, executor.observer)
         write_record(store, name, STUDY_RECORD, record)
         for note in plan.notes:
