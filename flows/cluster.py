@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from distributed import Client, Future, wait
+from distributed import Client, Future
 
 from macrovol.flows.fingerprint import code_fingerprint, run_if_same_code
 
@@ -74,8 +74,9 @@ class Cluster:
             ]
             self._futures.update(futures)
         try:
-            with contextlib.suppress(Exception):  # each future repeats its own error below
-                wait(futures)
+            for future in futures:  # `distributed.wait` needs a default client, and ours is not one
+                with contextlib.suppress(Exception):  # each future repeats its own error below
+                    future.exception()
             if self.stopping.is_set():
                 raise Stopped
             return [future.result() for future in futures]
