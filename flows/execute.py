@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -20,7 +20,7 @@ from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import STUDY_RECORD, Store
 
 if TYPE_CHECKING:
-    from macrovol.flows.cluster import Cluster
+    from macrovol.flows.preflight import Compiler
 
 
 def check_cluster_options(scheduler: str | None, workers: int | None) -> None:
@@ -45,7 +45,7 @@ class Executor:
         self.store, self.scheduler, self.workers = store, scheduler, workers
         self.observer = observer or Observer()
         self._services = ExitStack()
-        self._cluster: Cluster | None = None
+        self._compiler: Compiler | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -53,7 +53,7 @@ class Executor:
     def __exit__(self, *error: Any) -> None:
         self._services.close()
 
-    def _start(self, pending: Sequence[RunPlan]) -> "Cluster":
+    def _start(self, pending: Sequence[RunPlan]) -> "Compiler":
         from macrovol.flows.prefect_server import prefect_server
 
         enter, waiting = self._services.enter_context, self.observer.waiting
@@ -62,21 +62,20 @@ class Executor:
         connect = enter(prefect_server(scratch))
 
         from macrovol.flows.backends import open_cluster
-        from macrovol.flows.preflight import check_workers
-        from macrovol.flows.tasks import compile_kernels
+        from macrovol.flows.preflight import Compiler, check_workers
 
         background = enter(ThreadPoolExecutor(1))
         cluster = enter(open_cluster(self.scheduler, self.workers, scratch))
         check_workers(cluster, self.store, waiting)
-        plans = (plan for run in pending for plan in run.samplers)
-        kinds = {plan.model.kind: (plan,) for plan in plans if plan.parent is None}
-        compiling = background.submit(
-            cluster.gather, compile_kernels, list(kinds.values()), "compile", 0
-        )
+        # One run of each kind compiles while Prefect starts, and the others as their turn comes.
+        compiler, unfinished = Compiler(cluster, self.store), {run.id for run in pending}
+        ready = [run for run in pending if not (run.parent and run.parent.id in unfinished)]
+        kinds = {run.model.kind: run for run in reversed(ready)}
+        compiling = [background.submit(compiler.prepare, run) for run in kinds.values()]
         enter(connect())
         waiting("Compiling the sampler, which takes a minute the first time")
-        compiling.exception()  # a run that cannot start reports that itself
-        return cluster
+        wait(compiling)
+        return compiler
 
     def run(self, study: str, runs: Iterable[RunPlan]) -> dict[str, Outcome]:
         """Reuse the finished runs and bring the others to completion. Gives outcomes by id."""
@@ -91,11 +90,11 @@ class Executor:
             else:
                 pending.append(run)
         if pending:
-            self._cluster = self._cluster or self._start(pending)
+            self._compiler = self._compiler or self._start(pending)
             from macrovol.flows.study_flow import StudyFlow
 
             self.observer.waiting("Sampling")
-            outcomes |= StudyFlow(study, pending, self.store, self._cluster, self.observer).run()
+            outcomes |= StudyFlow(study, pending, self._compiler, self.observer).run()
         return {run_id: outcomes[run_id] for run_id in plans}
 
 

@@ -1,12 +1,16 @@
-"""Before any sampling: has every worker this macrovol, and can it use this store?"""
+"""Before any sampling: has every worker this macrovol, this store, and the compiled kernels?"""
 
 import contextlib
+import json
+import threading
 import uuid
 from collections.abc import Callable
 
-from macrovol.flows.cluster import Cluster
+from macrovol.flows.cluster import URGENT, Cluster
 from macrovol.flows.errors import StudyError
 from macrovol.flows.fingerprint import code_fingerprint, mismatch
+from macrovol.flows.runs import RunPlan
+from macrovol.flows.tasks import compile_kernels
 from macrovol.storage.store import Store
 
 
@@ -56,3 +60,29 @@ def check_workers(cluster: Cluster, store: Store, waiting: Callable[[str], None]
                 "--store that all workers reach at the same address, such as a shared folder or "
                 "s3://bucket/results, and give them its credentials."
             )
+
+
+def _kernel_choice(run: RunPlan) -> str:
+    """What may decide which kernels a run calls: not a real number, nor a count beyond two."""
+    decoder = json.JSONDecoder(parse_float=lambda _: 0, parse_int=lambda text: min(int(text), 2))
+    return repr(
+        [run.stage, *(decoder.decode(each.model.model_dump_json()) for each in run.samplers)]
+    )
+
+
+class Compiler:
+    """Has one worker compile a run's kernels, so that the rest load them from the cache."""
+
+    def __init__(self, cluster: Cluster, store: Store) -> None:
+        self.cluster, self.store = cluster, store
+        self._done: set[str] = set()
+        self._lock = threading.Lock()  # one run at a time, since models share kernels
+
+    def prepare(self, run: RunPlan) -> None:
+        if (choice := _kernel_choice(run)) in self._done:
+            return
+        with self._lock:
+            if choice not in self._done:
+                with contextlib.suppress(Exception):  # a run that cannot start reports that itself
+                    self.cluster.gather(compile_kernels, [(self.store, run)], "compile", URGENT)
+                self._done.add(choice)

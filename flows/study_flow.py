@@ -17,15 +17,15 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import Failed
 
 from macrovol.flows import lifecycle, tasks
-from macrovol.flows.cluster import URGENT, Cluster, Stopped
+from macrovol.flows.cluster import URGENT, Stopped
 from macrovol.flows.faults import RETRY_SECONDS, explain, is_transient
 from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.montecarlo.fan_out import replicate
 from macrovol.flows.outcomes import Observer, Outcome
+from macrovol.flows.preflight import Compiler
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.errors import StoreError
 from macrovol.storage.run import COMPLETE, FAILED
-from macrovol.storage.store import Store
 
 MOST_RUNS_IN_FLIGHT = 256
 MOST_PASSES = 5
@@ -57,14 +57,10 @@ class Agenda:
 
 class StudyFlow:
     def __init__(
-        self,
-        study: str,
-        runs: Sequence[RunPlan],
-        store: Store,
-        cluster: Cluster,
-        observer: Observer,
+        self, study: str, runs: Sequence[RunPlan], compiler: Compiler, observer: Observer
     ) -> None:
-        self.study, self.store, self.cluster, self.observer = study, store, cluster, observer
+        self.study, self.compiler, self.observer = study, compiler, observer
+        self.store, self.cluster = compiler.store, compiler.cluster
         self.agenda = Agenda(runs)
         self.outcomes: dict[str, Outcome] = {}
 
@@ -150,6 +146,7 @@ class StudyFlow:
 
     def _sample(self, run: RunPlan, order: int) -> None:
         """A second pass is needed only if someone else enlarged the run meanwhile."""
+        self.compiler.prepare(run)
         if not any(self._pass(run, -order) for _ in range(MOST_PASSES)):
             raise StoreError(f"Run {run.id} kept changing while it was sampled. Run it again.")
 

@@ -1,22 +1,36 @@
 """What runs on Dask workers. Tasks need the store and nothing else: no input file, no Prefect."""
 
+import contextlib
+
 import numpy as np
 from distributed import Status, get_worker
+from numpy.linalg import LinAlgError
 
 from macrovol.flows import lifecycle
-from macrovol.flows.driver import run_chain
+from macrovol.flows.driver import Chain, run_chain
+from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.runs import RunPlan
 from macrovol.flows.settings import SamplerSettings
-from macrovol.models.protocol import ModelSettings
+from macrovol.models.effects import Effects
+from macrovol.models.protocol import Model, ModelSettings
+from macrovol.storage.run import open_group
 from macrovol.storage.store import Store
 
 
-def compile_kernels(plan: RunPlan) -> None:
-    """Run one sweep, so that one worker compiles and the rest load its cache."""
-    model, rng = plan.model.build(plan.data), np.random.default_rng(0)
-    state = model.start(rng)
-    model.advance(rng, state, True)
-    model.record(state)
+def compile_kernels(store: Store, run: RunPlan) -> None:
+    """Rehearse the run as far as its first draw, and store nothing. What it reads is finished."""
+    for plan in run.samplers:
+        model, rng = plan.model.build(lifecycle.derived_data(store, plan)), np.random.default_rng(0)
+        if isinstance(model, Effects) and plan.parent:
+            model.read(open_group(store.run_folder(plan.parent.id), "posterior").isel(chain=0), 1)
+        brief = plan.sampler.model_copy(update={"warmup": min(1, plan.sampler.warmup), "thin": 1})
+        chain = Chain(model, brief, rng, chunk_draws=1)
+        while not chain.draws:
+            chain.advance()
+        if isinstance(run, Experiment) and isinstance(model, Model):
+            with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, LinAlgError):
+                model.simulate(rng, chain.state)
+                model.draw_prior(rng)
 
 
 def open_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings | None:

@@ -1,0 +1,29 @@
+"""With an empty cache, one worker compiles each kernel, and only those that the study uses."""
+
+import re
+
+import pytest
+from distributed import Client
+
+from macrovol.flows.execute import Executor
+from macrovol.storage.store import Store
+from support.frozen_store import unpack
+from support.runs import plan_of
+from support.services import DaskProcesses
+
+
+@pytest.mark.usefixtures("with_prefect")
+def test_two_workers_compile_a_kernel_once(tmp_path):
+    """A new VAR on a stored first stage has one small kernel, which every chain calls at once."""
+    plan = plan_of(unpack(1, tmp_path) / "studies/hcsv.toml", {"var.horizon": 1})
+    cold = {"MACROVOL_CACHE": str(tmp_path), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    with DaskProcesses(tmp_path, cold) as dask:
+        dask.scheduler(), dask.worker(), dask.worker()
+        with Client(dask.address, set_as_default=False, timeout=120) as client:
+            client.wait_for_workers(2)
+            client.run(exec, "import macrovol.flows.tasks")  # or one could be too late to compile
+        with Executor(Store(tmp_path / "store"), dask.address) as executor:
+            outcomes = executor.run("hcsv", plan.runs.values())
+    assert [outcome.action for outcome in outcomes.values()] == ["reused", "sampled"]
+    log = (tmp_path / "dask_worker.log").read_text()
+    assert re.findall(r"data saved to '.*/([\w.]+)-", log) == ["moments.accumulate"]
