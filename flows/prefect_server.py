@@ -115,14 +115,17 @@ def start_server(
     bypass_proxies()
     url, log, database = f"http://127.0.0.1:{port}/api", home / "prefect.log", home / "prefect.db"
     template = cache_root() / f"prefect-{version('prefect')}.db"
-    if is_new := not database.exists():
+    is_new, migrated = not database.exists(), False
+    if is_new:
         with contextlib.suppress(OSError):
             shutil.copy(template, database)
+            migrated = True
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
     environment |= NO_TELEMETRY | {
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        "PREFECT_API_DATABASE_MIGRATE_ON_START": str(not migrated),
         "PREFECT_UI_API_URL": "/api",
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
@@ -137,7 +140,7 @@ def start_server(
             while not _is_healthy(url):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise OSError(f"The Prefect server did not start:\n{log.read_text()[-2000:]}")
-                time.sleep(0.2)
+                time.sleep(0.1)
             if is_new and not template.exists():
                 _save_template(database, template)
             return url

@@ -5,6 +5,7 @@ as commands rather than through multiprocessing, so a user's script needs no mai
 """
 
 import contextlib
+import gc
 import os
 import runpy
 import signal
@@ -13,6 +14,8 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+
+YOUNG_OBJECTS = 100_000  # between collections; Python's 700 costs a fifth of a server's imports
 
 
 def _signal_group(pid: int, gently: bool = False) -> None:
@@ -64,6 +67,7 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(YOUNG_OBJECTS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     del sys.argv[0]
     runpy.run_module(sys.argv[0], run_name="__main__")
