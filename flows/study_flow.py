@@ -20,7 +20,6 @@ from macrovol.flows import lifecycle, tasks
 from macrovol.flows.cluster import URGENT, Stopped
 from macrovol.flows.faults import RETRY_SECONDS, explain, is_transient
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.montecarlo.fan_out import replicate
 from macrovol.flows.outcomes import Observer, Outcome
 from macrovol.flows.preflight import Compiler
 from macrovol.flows.runs import RunPlan
@@ -153,6 +152,8 @@ class StudyFlow:
     def _pass(self, run: RunPlan, priority: float) -> bool:
         gather, store = self.cluster.gather, self.store
         if isinstance(run, Experiment):
+            from macrovol.flows.montecarlo.fan_out import replicate  # it loads scipy.stats
+
             report = partial(self.observer.advanced, run.id, 0)
             return replicate(self.cluster, store, run, self.study, priority, report)
         (sampler,) = gather(tasks.open_run, [(store, run, self.study)], "declare", URGENT)
