@@ -88,8 +88,27 @@ def test_a_table_of_every_run_and_values_without_draws(store):
     lines = command("query", "small", "variance", "--all").out.splitlines()
     assert len(lines) == 1 + 3 * 3
     assert lines[0].split()[:2] == ["run", "component"]
+    assert list(table("small", "variance", "--sel", "component=GOODS")["component"]) == ["goods"]
     assert list(table("small", "group")["group"].unique()) == ["goods", "services"]
     assert len(table("small", "fitted_mean", "--sel", "series=s0", "--sel", "series=s3")) == 96
+
+
+@pytest.mark.parametrize(
+    "arguments", ["uncertainty", "uncertainty --all", "uncertainty --above 1", "y"]
+)
+def test_tables_name_the_quarter_and_files_its_first_day(store, arguments):
+    arguments = ("small", *arguments.split(), "--sel", "time=1995Q2")
+    assert "1995Q2" in command("query", *arguments).out.splitlines()[1].split()
+    assert set(table(*arguments)["time"]) == {"1995-04-01"}
+
+
+def test_a_study_file_stands_for_its_name(store, tmp_path):
+    path = write_study(tmp_path).rename(tmp_path / "other.toml")
+    assert store["small/late"].id in command("show", f"{path}/late").out
+    assert store["small"].id[:8] in command("runs", "--study", path).out
+    assert "1 of 1 runs are intact" in command("verify", f"{path}/late").out
+    path.write_text(path.read_text().replace('"small"', '"smaller"'))
+    assert 'no run "smaller"' in command("report", path).err
 
 
 @pytest.mark.parametrize("suffix", READERS)
@@ -110,6 +129,7 @@ def test_every_format_holds_the_draws(store, tmp_path, monkeypatch, suffix):
     [
         ("smal uncertainty", "Nearest: small"),
         ("small uncertanty", "Nearest: uncertainty"),
+        ("small responses", "in the VARs that read this run"),
         ("small fitted", 'sampler.keep = ["fitted"]'),
         ("small uncertainty --sel component=good", "Nearest: goods"),
         ("small uncertainty --sel goods", "--sel needs the form"),

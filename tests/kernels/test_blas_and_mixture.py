@@ -20,6 +20,8 @@ def test_products_and_factors_match_numpy(dtype):
         np.testing.assert_allclose(out, start[:, 0] + 3 * a @ b[:, 0], **close)
         blas.gram(square, matrix, flip)
         np.testing.assert_allclose(square, np.tril(a @ a.T), **close)
+    blas.apply_symmetric(out[:3], square, b[0])
+    np.testing.assert_allclose(out[:3], (a @ a.T)[:3, :3] @ b[0], **close)
     assert blas.cholesky(square)
     np.testing.assert_allclose(square, np.linalg.cholesky(a @ a.T), **close)
     assert not blas.cholesky(-np.eye(2, dtype=dtype))
@@ -45,6 +47,11 @@ def test_the_mixture_is_close_and_components_follow_it():
     drawn = mixture.draw_components(np.random.default_rng(0), np.full(20_000, z[35]))
     shares = np.bincount(drawn, minlength=10) / len(drawn)
     np.testing.assert_allclose(shares, parts(z)[35] / parts(z)[35].sum(), atol=0.012)
+
+
+def test_the_alias_table_gives_every_row_its_shares():
+    given = (mixture.ALIASES[..., None] == np.arange(10)) * (1 - mixture.KEEP[..., None])
+    np.testing.assert_allclose((mixture.KEEP + given.sum(axis=1)) / 10, mixture.SHARES, atol=1e-15)
 
 
 def test_the_correction_makes_an_outlier_exact():

@@ -44,8 +44,8 @@ def _grid(family: Family) -> Figure:
         main, *others = family.shocks[shock].values()
         horizon = main.responses["horizon"].values
         for axes, variable in zip(grid[:, column], rows, strict=True):
-            axes.axhline(0, color="0.3", lw=0.5)
-            bands = charts.draw_bands(axes, horizon, main.responses.sel(series=variable or shock))
+            charts.horizon_axis(axes, 6)
+            bands = charts.draw_bands(axes, main.responses.sel(series=variable or shock))
             for other in others:
                 band = other.responses.sel(series=variable or shock)
                 axes.plot(horizon, band["q16"].values, horizon, band["q84"].values, **DASHED)
@@ -54,7 +54,6 @@ def _grid(family: Family) -> Figure:
     for axes, variable in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(_wrapped(variable or "shocked uncertainty", 12), fontsize=7.5)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
-    grid[0, 0].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10], integer=True))
     sheet.figure.align_ylabels(grid[:, 0])
     return sheet.finish([*bands, *[Line2D([], [], **DASHED)] * both])
 
@@ -106,7 +105,8 @@ def _findings(family: Family) -> list[str]:
         traced, *others = family.shocks[shock].values()
         path = traced.responses.sel(series=variable)
         top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
-        median, low, high = (figure_text(float(top[key])) for key in ("q50", "q16", "q84"))
+        digits = ".2f" if float(top["q84"] - top["q16"]) >= 0.05 else ".2g"
+        median, low, high = (figure_text(float(top[key]), digits) for key in ("q50", "q16", "q84"))
         share = traced.shares["q50"].sel(series=variable)[-1]
         findings.append(
             f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
@@ -115,7 +115,7 @@ def _findings(family: Family) -> list[str]:
         )
         for other in others:
             same = other.responses.sel(series=variable, horizon=top["horizon"])
-            low, high = (figure_text(float(same[key])) for key in ("q16", "q84"))
+            low, high = (figure_text(float(same[key]), digits) for key in ("q16", "q84"))
             findings[-1] += f" With a VAR for each draw, the band is {low} to {high}."
     return findings
 
@@ -145,8 +145,11 @@ def section(subject: Subject) -> Section | None:
 
     systems: dict[tuple[object, ...], list[Family]] = {}
     for family, members in zip(families, groups, strict=False):
-        horizon = members[0].attrs["settings"]["model"]["horizon"]
-        systems.setdefault((family.system, horizon, *family.variables), []).append(family)
+        key: tuple[object, ...] = (family.system, members[0].model["horizon"], *family.variables)
+        # A table has one column for a sample, so the same VAR on other data starts a new one.
+        while any(other.title == family.title for other in systems.get(key, ())):
+            key += (None,)
+        systems.setdefault(key, []).append(family)
     blocks: list[Block] = [text]
     for number, samples in enumerate(systems.values(), 1):
         for at, family in enumerate(samples, 1):
