@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import httpx
 
@@ -70,7 +71,7 @@ def pointed_at(url: str, password: str) -> Iterator[None]:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    updates = {
+    updates: dict[Any, Any] = {
         settings.PREFECT_API_URL: url,
         settings.PREFECT_API_AUTH_STRING: password,
         settings.PREFECT_API_KEY: None,
