@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from macrovol.models.protocol import Array, Output
 
@@ -31,11 +30,18 @@ def _slabs(draws: xr.DataArray) -> Iterator[tuple[int, Array]]:
         yield row * math.prod(draws.shape[3:]), slab.reshape(*draws.shape[:2], -1)
 
 
+def _arviz() -> Any:
+    """Importing it takes over a second, which no process should spend before its first sweep."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
 def _rhat(x: Array) -> float:
     """Of (chain, draw). One chain has only its halves to compare."""
     parts = x if len(x) > 1 else x[0, : x.shape[1] // 2 * 2].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return min(float(array_stats.rhat(parts, method="rank")), 1e6)
+        return min(float(_arviz().rhat(parts, method="rank")), 1e6)
 
 
 def screened_rhat(draws: Array) -> float:
@@ -66,8 +72,8 @@ def diagnose(draws: xr.DataArray, thin: int, most: int | None = None) -> xr.Data
         usable = wanted[first : first + slab.shape[2]] & (np.ptp(slab, axis=(0, 1)) > 0)
         for element in np.flatnonzero(usable):
             x = slab[..., element].astype(float)
-            bulk = array_stats.ess(x, method="bulk")
-            tail = array_stats.ess(x, method="tail", prob=(0.05, 0.95))
+            bulk = _arviz().ess(x, method="bulk")
+            tail = _arviz().ess(x, method="tail", prob=(0.05, 0.95))
             result[:, first + element] = _rhat(x), bulk, tail, x.size * thin / bulk
     dims = draws.dims[2:]
     return xr.DataArray(

@@ -27,14 +27,12 @@ def now() -> str:
 
 def is_finished(store: Store, plan: RunPlan) -> bool:
     """Whether the run is complete, at least as large as planned, and undamaged."""
-    writer = store.writer(plan.id)
-    attrs = writer.attributes()
-    return (
-        attrs is not None
-        and attrs["status"] == COMPLETE
-        and plan.is_covered_by(attrs)
-        and not store.run(plan.id).damage()
-    )
+    attrs = store.writer(plan.id).attributes()
+    whole = attrs is not None and attrs["status"] == COMPLETE and plan.is_covered_by(attrs)
+    if whole and not store.run(plan.id).damage():
+        return True
+    store.check_checkpoints(plan.id)  # before the caller reopens the run
+    return False
 
 
 def provenance(plan: RunPlan) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class Refresh:
         self.sources = moving_sources(study, baseline_only)
 
     def run(self, span: tuple[str, str] | None = None) -> RefreshResult:
+        self.store.check_format(self.study.name)
         tried = self.ledger.attempts()
         releases = Releases(self.archive, self.sources, set(tried), span)
         if not self.archive.offline:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.storage.catalogue import DAMAGED
-from macrovol.storage.errors import DamagedRun, StoreError
+from macrovol.storage.errors import DamagedRun, NewerFormat, StoreError
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
@@ -75,6 +75,8 @@ class Subject:
             run = self.store.run(run_id)
         except DamagedRun:
             return Entry(run_id, label, stage, DAMAGED, {})
+        except NewerFormat:
+            raise
         except StoreError:
             return Entry(run_id, label, stage, NOT_RUN, {})
         return Entry(run_id, label, stage, run.status, run.attrs)

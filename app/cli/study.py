@@ -87,6 +87,7 @@ def check(
         _plan(study, data, offline, vintage, overrides, baseline, None),
         Store(store_url(store)),
     )
+    results.check_format(plan.study.name)
     for note in plan.notes:
         say(f"Note: {note}", "yellow")
     first = plan.runs[plan.baseline or next(iter(plan.runs))]

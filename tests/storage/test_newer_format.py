@@ -1,4 +1,4 @@
-"""What a later release wrote is refused, and left as it is."""
+"""What a later release wrote is refused at every entry point, and left as it is."""
 
 import json
 import shutil
@@ -23,7 +23,7 @@ MORE = " --set sampler.draws=11"
 MONTECARLO = "montecarlo studies/experiment.toml --set montecarlo.replications=4"
 REFRESH, DERIVE = "refresh studies/monitor.toml --offline", "derive bvar --set draws=11"
 READERS = [
-    *("show bvar", "query bvar responses", "query bvar responses --all"),
+    *("show bvar", "query bvar responses", "query bvar responses --all", "report bvar"),
     *("report bvar/baseline", "verify bvar", "remove bvar/baseline --yes", "revisions monitor"),
     DERIVE,
 ]
@@ -67,7 +67,7 @@ def assert_refused(lines, calls=(), error=mv.StoreError):
 def test_a_store(store):
     Path("store/format.json").write_text('{"format_version": 2}')
     assert_refused(
-        [*READERS, "report bvar", "runs", "verify", RUN, MONTECARLO, REFRESH],
+        [*READERS, "runs", "verify", RUN, CHECK, MONTECARLO, REFRESH],
         [store.runs, lambda: mv.run_study("studies/bvar.toml")],
     )
 
@@ -92,7 +92,7 @@ def test_runs_even_if_their_other_attributes_have_changed(store):
 def test_the_records_of_studies(store, files):
     for record in Path("store/studies").glob(files):
         record.write_text('{"format_version": 2}')
-    others = [*READERS, "report bvar", "runs --study monitor@latest", RUN, MONTECARLO]
+    others = [*READERS, "runs --study monitor@latest", RUN, CHECK, MONTECARLO]
     assert_refused([REFRESH, *others * ("attempts" not in files)])
 
 
@@ -102,7 +102,7 @@ def test_checkpoints(store):
             chain = store.checkpoints(store[study].id, int(study != "experiment"))
             chain.save(next(iter(chain)), keep_from=0)
     assert_refused(
-        [RUN + MORE, "run studies/unfinished.toml", MONTECARLO],
+        [RUN + MORE, CHECK + MORE, "run studies/unfinished.toml", MONTECARLO, DERIVE],
         [lambda: mv.run_study("studies/unfinished.toml")],
     )
     assert command("query", "bvar", "responses").status == 0  # queries read no checkpoint
