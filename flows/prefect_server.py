@@ -132,6 +132,9 @@ def start_server(
     }
     if not lasting:
         environment |= {"PREFECT_UI_ENABLED": "false", "PREFECT__SERVER_EPHEMERAL": "1"}
+    else:  # a lease lost in a restart would hold its schedule for ever
+        leases = "prefect.server.concurrency.lease_storage.filesystem"
+        environment["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"] = leases
     arguments = ["--factory", "prefect.server.api.server:create_app", "--log-level", "error"]
     arguments += ["--host", "127.0.0.1", "--port", str(port)]
     with child("uvicorn", arguments, environment, log, 5 if lasting else 0) as process:

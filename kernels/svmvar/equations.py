@@ -77,7 +77,7 @@ def _iterate(
         active = active[:kept]
         _times(fit[:kept], packed[:kept], design, False)
         for row, i in enumerate(active):
-            for t in range(fit.shape[1]):
+            for t in range(weights.shape[1]):
                 fit[row, t] *= weights[i, t]
         _times(packed[:kept], fit[:kept], design, True)
         for row, i in enumerate(active):
