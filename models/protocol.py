@@ -143,7 +143,7 @@ class ModelSettings(BaseModel, ABC):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    # Raise it with any change that alters the draws: it is part of every run's id.
+    # Part of every run's id. Raise it when the posterior or the state's layout changes.
     sampler_version: ClassVar[int]
     # What `data.standardize` and `data.missing` are when a study leaves them out.
     standardize: ClassVar[bool]

@@ -1,4 +1,4 @@
-"""The presets' experiments. All of them at full size take half an hour: see docs/validation.md."""
+"""The presets' experiments. docs/validation.md has their results at full size."""
 
 import numpy as np
 import pytest
