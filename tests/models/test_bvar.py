@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -91,7 +93,10 @@ def test_second_stage_orders_uncertainty_last(data, method):
     np.testing.assert_allclose(derived["y"][:, -1], median)
 
     model = settings.build(derived)
-    posteriors = {model.next_posterior(rng).scale[-1, -1] for _ in range(200)}
+    with mock.patch.object(conjugate, "draw", wraps=conjugate.draw) as draw:
+        for _ in range(200):
+            model.advance(rng, {}, False)
+    posteriors = {call.args[1].scale[-1, -1] for call in draw.call_args_list}
     assert len(posteriors) == (10 if method == "draws" else 1)
     impact = model.record(model.start(rng))["responses"][0, :, 0]
     assert np.flatnonzero(impact).tolist() == [4]

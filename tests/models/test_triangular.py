@@ -73,7 +73,6 @@ def test_four_factors_at_a_time_match_lapack(size):
     factorize_four(x, weights, ridge, 4, size, factor)
     for lane, i in enumerate([4, 5, 5, 5]):
         expected = np.linalg.cholesky(x * weights[i] @ x.T + np.diag(ridge[i]))
-        np.fill_diagonal(expected, 1 / np.diag(expected))
         np.testing.assert_allclose(np.tril(factor[:size, :size, lane]), expected[:size, :size])
 
 

@@ -20,6 +20,8 @@ TAME = {
     "persistence": 0.4,
     "persistence_sd": 0.1,
 }
+# Larger data can feed back into variances below 1e-16, which double precision cannot add to a mean.
+LARGEST = 100
 PERIODS = [0, 1, 7, -1]
 
 
@@ -95,7 +97,7 @@ def test_bvar_sv_keeps_the_joint_distribution(covariance):
     ids=str,
 )
 def test_gfsv_keeps_the_joint_distribution(options):
-    verdict = geweke(build_gfsv(**options), statistics)
+    verdict = geweke(build_gfsv(**options), statistics, largest=LARGEST)
     assert verdict.passed, verdict
 
 
@@ -168,4 +170,4 @@ def test_a_wrong_step_fails(model, mistake, monkeypatch):
     monkeypatch.setattr(bvar_sv, "sweep_bvar_sv", sweeps.sweep_bvar_sv.py_func)
     monkeypatch.setattr(gfsv, "sweep_gfsv", sweeps.sweep_gfsv.py_func)
     mistake(monkeypatch)
-    assert not geweke(model, statistics).passed
+    assert not geweke(model, statistics, largest=LARGEST).passed

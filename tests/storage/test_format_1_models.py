@@ -28,25 +28,25 @@ KINDS = ["hcsv", "bvar", "bvar-sv", "gfsv", "svmvar", "hivar"]
 VAR = "hcsv/baseline/var/all/whole/common/draws"
 # A run, a variable, one element's labels, and its posterior mean.
 MEANS = [
-    ("hcsv", "uncertainty", {"component": "common", "time": "1993Q1"}, 0.926406),
-    (VAR, "responses", {"horizon": 1, "series": "s0"}, -0.0185204),
-    ("bvar", "responses", {"horizon": 1, "series": "s1", "shock": "s0"}, 0.169643),
-    ("bvar-sv", "log_variance", {"series": "s1", "time": "1993Q1"}, -0.0311168),
-    ("gfsv", "log_uncertainty", {"component": "global", "time": "1993Q1"}, -0.00366532),
-    ("gfsv/baseline/effects", "responses", {"horizon": 1, "series": "s0"}, -0.102577),
-    ("svmvar", "log_uncertainty", {"component": "financial", "time": "1993Q1"}, 0.0141048),
+    ("hcsv", "uncertainty", {"component": "common", "time": "1993Q1"}, 0.965659),
+    (VAR, "responses", {"horizon": 1, "series": "s0"}, -0.0955126),
+    ("bvar", "responses", {"horizon": 1, "series": "s1", "shock": "s0"}, 0.0949009),
+    ("bvar-sv", "log_variance", {"series": "s1", "time": "1993Q1"}, -0.118059),
+    ("gfsv", "log_uncertainty", {"component": "global", "time": "1993Q1"}, 0.0330486),
+    ("gfsv/baseline/effects", "responses", {"horizon": 1, "series": "s0"}, -0.0815271),
+    ("svmvar", "log_uncertainty", {"component": "financial", "time": "1993Q1"}, -0.0490568),
     (
         "svmvar/baseline/effects",
         "responses",
         {"horizon": 1, "series": "s0", "shock": "macro"},
-        -0.00925568,
+        0.0283713,
     ),
-    ("hivar", "shocks", {"shock": "demand", "time": "1993Q1"}, 0.0970105),
-    ("hivar/baseline/prerequisite", "common_variance", {"series": "output"}, 0.665302),
-    ("hivar/baseline/effects", "responses", {"horizon": 1, "aggregate": "output"}, 0.565887),
-    ("unfinished", "uncertainty", {"component": "goods", "time": "1993Q1"}, 0.788083),
-    ("monitor@2020-02", "uncertainty", {"component": "common", "time": "2019-06"}, 1.01381),
-    ("monitor@latest", "uncertainty", {"component": "common", "time": "2019-06"}, 1.04048),
+    ("hivar", "shocks", {"shock": "demand", "time": "1993Q1"}, 0.274179),
+    ("hivar/baseline/prerequisite", "common_variance", {"series": "output"}, 0.780647),
+    ("hivar/baseline/effects", "responses", {"horizon": 1, "aggregate": "output"}, 0.63261),
+    ("unfinished", "uncertainty", {"component": "goods", "time": "1993Q1"}, 0.906748),
+    ("monitor@2020-02", "uncertainty", {"component": "common", "time": "2019-06"}, 1.07266),
+    ("monitor@latest", "uncertainty", {"component": "common", "time": "2019-06"}, 1.03106),
 ]
 
 

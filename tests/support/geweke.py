@@ -30,16 +30,25 @@ def bounded(statistics):
     return np.concatenate([values, values**2])
 
 
-def geweke(model, statistics, replications=1500, sweeps=8, seed=0):
+def with_new_data(model, rng, state, y, largest):
+    """Data beyond `largest` are refused, and the old stay. That is a Metropolis step on the joint
+    distribution cut to bounded data, which has the same posteriors."""
+    moved = {name: value.copy() for name, value in state.items()}
+    new = model.simulate(rng, moved)
+    return (state, y) if (np.abs(new) > largest).any() else (moved, new)
+
+
+def geweke(model, statistics, replications=1500, sweeps=8, seed=0, largest=np.inf):
     """`statistics(model, state, y)` names the functions of the state and the data to compare."""
     rng = np.random.default_rng(seed)
     changes = []
     for _ in range(replications):
-        state = model.draw_prior(rng)
-        y = model.simulate(rng, state)
+        state = y = None
+        while y is None:
+            state, y = with_new_data(model, rng, model.draw_prior(rng), None, largest)
         start = bounded(statistics(model.observe(y), state, y))
         for sweep in range(sweeps):
-            y = model.simulate(rng, state) if sweep else y
+            state, y = with_new_data(model, rng, state, y, largest) if sweep else (state, y)
             observed = model.observe(y)
             observed.advance(rng, state, False)
         end = statistics(observed, state, y)

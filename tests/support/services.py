@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -36,6 +37,8 @@ def macrovol(*arguments, status=0, **options):
 def started(*arguments, **options):
     """A macrovol command in the background."""
     command = [MACROVOL, *map(str, arguments)]
+    # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options) as process:
         try:
             yield process
