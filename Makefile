@@ -16,8 +16,9 @@ $(VENV)/.installed: pyproject.toml
 demo: install
 	$(BIN)/macrovol demo
 
+# The tests start many processes, which should not each compile the sources again.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadscope
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope
 
 # mypy and the import rule need the package as it is installed, so link the layers into that shape.
 lint: install

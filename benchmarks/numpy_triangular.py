@@ -2,7 +2,8 @@
 
 These are the yardsticks for the kernels, so they are written to be fast. They use the collapsed
 triangular step, draw all series' volatilities in one banded system, and update all the factor's
-blocks at once. They leave out the kernels' interweaving, level moves and mixture correction.
+blocks at once. They leave out the kernels' interweaving, level and scale moves, and mixture
+correction.
 """
 
 import numpy as np

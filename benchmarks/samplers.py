@@ -2,7 +2,8 @@
 
     python benchmarks/samplers.py [--data ARCHIVE] [CASE ...]
 
-With an archive the panels are real, but for hivar's. Without one all are simulated.
+With an archive the panels are real, but for those of hivar and bvar. Without one all are
+simulated.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from macrovol.flows.settings import SamplerSettings
 from macrovol.models.protocol import Array
 from macrovol.storage.store import Store
 
-AIMS = {"hcsv": 10, "gfsv": 7, "svmvar": 3, "hivar": 12}  # times NumPy, a sweep
+AIMS = {"hcsv": 10, "gfsv": 7, "svmvar": 3, "hivar": 12, "hivar-gaussian": 12}  # times NumPy
 DRAWS = 250, 1000
 
 
@@ -58,7 +59,7 @@ def steps(name: str, archive: str | None) -> dict[str, str]:
         return {}
     model = case.settings.build(case.data(archive))
     with threadpool_limits(1):
-        seconds = step_seconds(model, case.sweep, 2 * case.batch)
+        seconds = step_seconds(model, case.sweep, case.sweeps // 3, 2 * case.batch)
     shares = {step: each / seconds.total() for step, each in seconds.most_common()}
     named = [f"`{step}` {share:.0%}" for step, share in shares.items() if share >= 0.04]
     return {"Steps that take 4% or more": ", ".join(named)}
@@ -76,7 +77,7 @@ def growth(name: str, archive: str | None) -> dict[str, str]:
             run_chain(Store(folder), plan.id, 0, plan.model, sampler)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             row[f"MB at {draws:,} draws"] = (
-                f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f}"
+                f"{peak / (1e6 if sys.platform == 'darwin' else 1e6 / 1024):.0f}"
             )
     settings = case.settings.model_copy(update=case.tenfold)
     with threadpool_limits(1):
@@ -84,7 +85,11 @@ def growth(name: str, archive: str | None) -> dict[str, str]:
             sweep_seconds(settings.build(case.simulated(*multiples)), budget=1.0)
             for multiples in ((1, 1), (10, 1), (1, 10))
         )
-    return row | {"Cost of 10 × series": f"{wide / base:.1f}", "10 × periods": f"{long / base:.1f}"}
+    changed = "".join(f" ({key} = {value})" for key, value in case.tenfold.items())
+    return row | {
+        "Cost of 10 × series": f"{wide / base:.1f}{changed}",
+        "Of 10 × periods": f"{long / base:.1f}{changed}",
+    }
 
 
 def print_table(rows: dict[str, dict[str, str]]) -> None:

@@ -54,7 +54,7 @@ def race(
     )
 
 
-def step_seconds(model: Sampler, sweep_name: str, sweeps: int) -> Counter[str]:
+def step_seconds(model: Sampler, sweep_name: str, warmup: int, sweeps: int) -> Counter[str]:
     """The mean time a sweep of each kernel that the sweep calls.
 
     The sweep itself runs as plain Python, which adds some microseconds to each call.
@@ -78,7 +78,7 @@ def step_seconds(model: Sampler, sweep_name: str, sweeps: int) -> Counter[str]:
         if isinstance(getattr(value, "py_func", value), FunctionType)
     }
     rng = np.random.default_rng(0)
-    state = warmed(model, rng, sweeps // 2)
+    state = warmed(model, rng, warmup)
     with mock.patch(sweep_name, FunctionType(sweep.__code__, sweep.__globals__ | steps)):
         for _ in range(2):  # the first pass loads each step's compiled code
             seconds.clear()
@@ -88,13 +88,14 @@ def step_seconds(model: Sampler, sweep_name: str, sweeps: int) -> Counter[str]:
 
 
 def sweep_seconds(model: Sampler, budget: float) -> float:
-    """The first decile of the sweeps in a `budget` of seconds, after a warm-up half as long."""
+    """The first decile of the sweeps in a `budget` of seconds, and of at least five."""
     rng = np.random.default_rng(0)
-    state = model.start(rng)
-    for warmup, length in ((True, budget / 2), (False, budget)):
-        seconds: list[float] = []
-        while len(seconds) < 3 or sum(seconds) < length:
-            began = time.perf_counter()
-            model.advance(rng, state, warmup)
-            seconds.append(time.perf_counter() - began)
+    # Starting again from a warm state makes svmvar learn its preconditioners there.
+    state = model.carry_over(model.start(rng), warmed(model, rng, 5))
+    model.advance(rng, state, True)
+    seconds: list[float] = []
+    while len(seconds) < 5 or sum(seconds) < budget:
+        began = time.perf_counter()
+        model.advance(rng, state, False)
+        seconds.append(time.perf_counter() - began)
     return float(np.quantile(seconds, 0.1))

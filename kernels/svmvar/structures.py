@@ -44,7 +44,7 @@ class SeriesPrior(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """θ and δ are normal around 0, with s.d.s in their own shapes. An s.d. of 0 excludes one.
+    """θ and δ are normal around 0, with s.d.s in their own shapes. An s.d. of 0 excludes a δ.
 
     φ and the initial values of h share the s.d. of ρ and the variance of η₀. `unclassified` lists
     the series whose class is drawn, and `reference` gives them the mᵢ of the fixed classification.

@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 import tomllib
 from pathlib import Path
 
@@ -117,8 +118,19 @@ def status(job):
     return json.loads(macrovol("status", job, "--json").stdout)[0]
 
 
+def flow_runs(**filters):
+    """Straight from the server. Polling with the command would take a core from the job."""
+    url, auth = os.environ["PREFECT_API_URL"], tuple(SECRETS["PREFECT_API_AUTH_STRING"].split(":"))
+    return httpx.post(f"{url}/flow_runs/filter", json=filters, auth=auth, timeout=60).json()
+
+
 def ended(job):
-    return wait_for(lambda: (found := status(job))["finished"] and found, "the job's end")
+    def is_over():
+        time.sleep(0.5)
+        return any(run["end_time"] for run in flow_runs() if run["id"].endswith(job))
+
+    wait_for(is_over, "the job's end")
+    return wait_for(lambda: (found := status(job))["finished"] and found, "the job's status")
 
 
 def test_the_server_wants_its_password(stack):
@@ -134,6 +146,7 @@ def test_submit_follow_cancel_and_query(stack, tmp_path):
 
     options = ["--set", "sampler.thin=10", "--set", "sampler.checkpoint_seconds=1000"]
     job = macrovol("submit", study, *options, "--set", "sampler.draws=20000").stdout.strip()
+    wait_for(lambda: plan.id in store.ids(), "the run")
     (row,) = wait_for(lambda: [r for r in status(job)["runs"] if r["percent"]], "progress")
     assert (row["id"], row["run"], row["state"]) == (plan.id, "baseline", "sampling")
     macrovol("cancel", "small")
@@ -161,12 +174,7 @@ def test_a_schedule_fires_and_publishes_and_firings_do_not_overlap(stack, tmp_pa
     assert "paused" in macrovol("schedule", "monitor", "--pause").stdout
     assert Store(stack.folder / "results")["monitor@latest"].attrs["vintage"] == "2020-03"
 
-    user, password = SECRETS["PREFECT_API_AUTH_STRING"].split(":")
-    firings = httpx.post(
-        f"{os.environ['PREFECT_API_URL']}/flow_runs/filter",
-        json={"flows": {"name": {"any_": ["macrovol-refresh"]}}},
-        auth=(user, password),
-    ).json()
+    firings = flow_runs(flows={"name": {"any_": ["macrovol-refresh"]}})
     ran = sorted((f["start_time"], f["end_time"] or "9") for f in firings if f["run_count"])
     assert ran
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(ran))
