@@ -43,10 +43,20 @@ class Svmvar(Model):
     def start(self, rng: Generator) -> State:
         return states.start(rng, self.design, self.prior)._asdict()
 
+    def _annealed(self, done: int) -> structures.Prior:
+        """The shocks to h can explain part of the means with either sign. Under a tighter prior
+        only the better sign is a mode, and a chain follows it as the prior relaxes."""
+        if done >= (length := self.design.settings.annealing):
+            return self.prior
+        sd = self.prior.coefficient_sd.copy()
+        sd[:, : self.design.effects] *= 0.5 + 0.5 * done / length
+        return self.prior._replace(coefficient_sd=sd)
+
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         arrays = structures.State(**state)
+        prior = self._annealed(int(arrays.sweeps[0])) if warmup else self.prior
         try:
-            return np.array(sweep(rng, self.data, self.prior, self.search, arrays, warmup))
+            return np.array(sweep(rng, self.data, prior, self.search, arrays, warmup))
         except NotFinite as error:
             raise broken_step(error, self.coords) from None
 

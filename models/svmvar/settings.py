@@ -32,6 +32,9 @@ class SvmvarSettings(SettingsWithEffects):
     bridge_steps: int = Field(
         30, ge=1, le=10**5, description="The steps of a move between time-invariant classes."
     )
+    annealing: int = Field(
+        0, ge=0, description="Warm-up sweeps over which the effects' prior s.d. doubles to its own."
+    )
 
     tightness: float = _positive(0.1, "√π₁, the prior s.d. of a series' own first lag.")
     cross_tightness: float = _positive(0.5, "√π₂, which multiplies it for other series' lags.")
