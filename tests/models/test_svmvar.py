@@ -39,6 +39,21 @@ def test_settings_without_effect_make_no_new_run():
     assert other.essentials() == settings_for(doubtful, "fixed").essentials()
 
 
+@pytest.mark.parametrize(
+    ("done", "warmup", "share"), [(0, True, 0.5), (5, True, 0.75), (10, True, 1), (5, False, 1)]
+)
+def test_annealing_tightens_only_the_effects_and_only_in_warm_up(done, warmup, share):
+    annealed = build("fixed", annealing=10, effect_variance=0.1)
+    plain = build("fixed", effect_variance=0.1 * share**2)
+    drawn = []
+    for model in (annealed, plain):
+        rng = np.random.default_rng(0)
+        state = model.start(rng) | {"sweeps": np.array([done])}
+        model.advance(rng, state, warmup)
+        drawn.append(state["coefficients"])
+    np.testing.assert_allclose(*drawn, atol=1e-9)
+
+
 def test_the_minnesota_prior_and_the_feedback_of_classified_series_alone():
     model = build("fixed", periods=60, lags=2, tightness=0.1)
     sd = model.record(model.start(np.random.default_rng(0)) | {"coefficients": model.prior[0]})
