@@ -18,7 +18,7 @@ demo: install
 
 # The tests start many processes, which should not each compile the sources again.
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope $(if $(SLOW),,-m "not slow")
 
 # mypy and the import rule need the package as it is installed, so link the layers into that shape.
 lint: install

@@ -26,7 +26,9 @@ def test_every_kind_of_model_has_a_calibration_study_that_runs(kind, tmp_path):
         assert plan.simulated.model == plan.fitted.model
         scores = experiment_in_process(Store(tmp_path), plan).attrs["scores"]
         assert scores["failed"] == 0
-        assert all(scores[f"{name}.rmse"] > 0 for name in plan.scored)
+        errors = {name: scores[f"{name}.rmse"] for name in plan.scored}
+        assert errors.pop("is_macro", 0) >= 0  # a class can be right in all three
+        assert all(error > 0 for error in errors.values()), errors
 
 
 def test_calibration_passes_with_the_right_prior_and_fails_with_a_wrong_one(tmp_path):

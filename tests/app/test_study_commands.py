@@ -63,6 +63,7 @@ def test_mistakes_that_show_without_a_server(tmp_path):
     assert "--cron" in command("schedule", "uncertainty-monitor", "--cron", "monthly").err
 
 
+@pytest.mark.slow
 def test_the_demo_converges_and_a_second_call_samples_nothing(tmp_path):
     done = macrovol("demo", cwd=tmp_path)
     assert "7 of 7 runs converged: 7 sampled" in done.stderr

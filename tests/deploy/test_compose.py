@@ -133,11 +133,13 @@ def ended(job):
     return wait_for(lambda: (found := status(job))["finished"] and found, "the job's status")
 
 
+@pytest.mark.slow
 def test_the_server_wants_its_password(stack):
     wrong = os.environ | {"PREFECT_API_AUTH_STRING": "admin:wrong"}
     assert "answers 401" in macrovol("status", status=2, env=wrong).stderr
 
 
+@pytest.mark.slow
 def test_submit_follow_cancel_and_query(stack, tmp_path):
     study, store = write_study(tmp_path / "laptop"), Store(stack.folder / "results")
     study.with_name("growth.csv").rename(tmp_path / "growth.csv")
@@ -165,6 +167,7 @@ def test_submit_follow_cancel_and_query(stack, tmp_path):
     assert "goods" in macrovol("query", "small", "variance", "--store", store.url).stdout
 
 
+@pytest.mark.slow
 def test_a_schedule_fires_and_publishes_and_firings_do_not_overlap(stack, tmp_path):
     archive_with(stack.folder / "archive", "2020-03")
     every_two_seconds = "* * * * * */2"

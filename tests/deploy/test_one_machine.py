@@ -4,6 +4,7 @@ import json
 import stat
 
 import psutil
+import pytest
 
 from macrovol.flows.prefect_server import free_port
 from macrovol.storage.store import Store
@@ -11,6 +12,7 @@ from support.services import is_alive, macrovol, started, wait_for
 from support.vintages import archive_with, write_monitor
 
 
+@pytest.mark.slow
 def test_serves_a_schedule_and_leaves_nothing_behind(tmp_path, monkeypatch):
     monkeypatch.setenv("MACROVOL_HOME", str(tmp_path / "home"))
     monkeypatch.chdir(tmp_path)

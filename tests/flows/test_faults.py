@@ -21,7 +21,7 @@ from support.services import DaskProcesses, is_alive, macrovol, started, wait_fo
 SLOW = {"sampler.draws": 300, "sampler.thin": 30, "sampler.checkpoint_seconds": 0.3}
 SETTINGS = [text for key, value in SLOW.items() for text in ("--set", f"{key}={value}")]
 
-pytestmark = pytest.mark.usefixtures("with_prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("with_prefect")]
 
 
 @pytest.fixture(scope="module")

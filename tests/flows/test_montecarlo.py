@@ -214,6 +214,7 @@ def test_a_blank_panel_is_checked_but_not_run(tiny):
 
 
 @pytest.mark.usefixtures("with_prefect")
+@pytest.mark.slow
 def test_killed_halfway_and_run_again_it_gives_the_same_scores(tiny, tmp_path):
     store, plan = Store(tmp_path / "store"), only(tiny, montecarlo__replications=600)
     line = [sys.executable, "-m", "macrovol", "montecarlo", tiny, "--store", store.url]
