@@ -73,20 +73,23 @@ def shocks_of(path: Matrix, transition: Matrix) -> Matrix:
 
 @kernel
 def path_precision(transition: Matrix, precisions: Matrix, initial_variance: float) -> Matrix:
-    """The band ((T + 1) K, 2 K) of the prior precision of the flattened path."""
+    """The band ((T + 1) K, 2 K) of the prior precision of the flattened path.
+
+    A period's rows are linear in the precisions of its own shocks and of the next period's.
+    """
     periods, size = precisions.shape
-    band = np.zeros(((periods + 1) * size, 2 * size))
+    patterns, around = np.zeros((2, size, size, 2 * size)), np.zeros((periods + 1, 2 * size))
+    for k in range(size):
+        patterns[0, k, k, 0] = 1.0
+        for i in range(size):
+            patterns[0, k, k, size + k - i] = -transition[k, i]
+            for j in range(i + 1):
+                patterns[1, k, i, i - j] = transition[k, i] * transition[k, j]
+        for t in range(periods):
+            around[t + 1, k] = around[t, size + k] = precisions[t, k]
+    band = np.dot(around, patterns.reshape(2 * size, -1)).reshape(-1, 2 * size)
     for i in range(size):
-        band[i, 0] = 1.0 / initial_variance
-    for t in range(periods):
-        for k in range(size):
-            row = (t + 1) * size + k
-            band[row, 0] += precisions[t, k]
-            for i in range(size):
-                weight = precisions[t, k] * transition[k, i]
-                band[row, size + k - i] = -weight
-                for j in range(i + 1):
-                    band[t * size + i, i - j] += weight * transition[k, j]
+        band[i, 0] += 1.0 / initial_variance
     return band
 
 

@@ -108,3 +108,31 @@ def solve_four(lower: Matrix, flip: bool, x: Matrix) -> None:
             for i in range(0 if flip else j + 1, j if flip else size):
                 entry = load(lower, j * size + i if flip else i * size + j)
                 store(x, row + i, load(x, row + i) - value * entry)
+
+
+@kernel
+def draw_four(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
+    """Turn a likelihood's linear term x (1, n, 4) into a draw under independent normal priors.
+
+    It works on (x − mean) / sd, so an sd may be 0. `precision` is overwritten.
+    """
+    order, one = len(precision), repeat(1.0)
+    for a in range(order):
+        diagonal = load(precision, a * order + a)
+        total = diagonal * load(mean, a)
+        for b in range(a):
+            entry = load(precision, a * order + b)
+            total = fused(entry, load(mean, b), total)
+            store(x, b, load(x, b) - entry * load(mean, a))
+            store(precision, a * order + b, entry * load(sd, a) * load(sd, b))
+        store(x, a, load(x, a) - total)
+        store(precision, a * order + a, fused(diagonal, load(sd, a) * load(sd, a), one))
+    for a in range(order):
+        store(x, a, load(x, a) * load(sd, a))
+    cholesky_four(precision, order)
+    solve_four(precision, False, x)
+    for a in range(order):
+        add_product(x, a, one, load(noise, a))
+    solve_four(precision, True, x)
+    for a in range(order):
+        store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))

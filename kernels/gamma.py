@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from macrovol.kernels.elementary import multiply_add
 from macrovol.kernels.jit import Matrix, Vector, at, inlined, kernel
 from macrovol.kernels.uniform import fill_uniform
 
@@ -72,12 +73,13 @@ def fill_gamma(rng: Generator, shape: float, strips: Matrix, out: Vector) -> Non
     """Fill `out` with Gamma(shape, 1) draws, given `gamma_strips(shape)`."""
     fill_uniform(rng, out)
     table, hard, count = strips.ravel(), np.empty(out.size, np.int32), 0
-    for i in range(out.size):  # without branches; the few hard cases wait
+    for i in range(out.size):
         place = len(strips) * out[i]
         level, row = place - np.floor(place), at(4 * int(place))
-        easy = level < table[row + at(2)]
-        quick = table[row] + level * table[row + at(1)]
-        out[i], hard[at(count)] = quick if easy else place, i
-        count += not easy
+        if level < table[row + at(2)]:
+            out[i] = multiply_add(level, table[row + at(1)], table[row])
+        else:  # the few hard cases wait, since a call here would slow the whole loop
+            hard[at(count)] = i
+            count += 1
     for i in hard[:count]:
-        out[i] = _wedge(rng, shape, strips, out[i])
+        out[i] = _wedge(rng, shape, strips, len(strips) * out[i])

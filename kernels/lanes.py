@@ -99,6 +99,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
         return (lambda a, b: emit(a, b)) if a == b == LANES else None
 
 
+_define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")

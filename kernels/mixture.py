@@ -9,8 +9,9 @@ mixture's own, interpolated from a table, which spares ten exponentials for each
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from macrovol.kernels.elementary import exp, log
+from macrovol.kernels.elementary import exp, log, multiply_add
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, inlined, kernel
 from macrovol.kernels.uniform import fill_uniform
 
@@ -30,18 +31,18 @@ WEIGHTS, MEANS, VARIANCES = np.array(
 ).T.copy()
 PRECISIONS = 1 / VARIANCES
 
-LOWEST, HIGHEST, ROWS_PER_UNIT = -24, 4, 32
+LOWEST, HIGHEST, ROWS_PER_UNIT = -24.0, 4.0, 32
 _grid = np.arange(LOWEST * ROWS_PER_UNIT, HIGHEST * ROWS_PER_UNIT + 2)[:, None] / ROWS_PER_UNIT
 _densities = WEIGHTS * np.sqrt(PRECISIONS) * np.exp(-0.5 * PRECISIONS * (_grid - MEANS) ** 2)
 SHARES = np.maximum(_densities / _densities.sum(axis=1, keepdims=True), 1e-30)
 COUNT = WEIGHTS.size
 
 
-def _alias_table() -> tuple[Matrix, Indices]:
+def _alias_table() -> tuple[Matrix, NDArray[np.int8]]:
     """For each row and component, the chance of keeping it, and the one to take instead (Walker,
     1977). In turn, the least likely component is topped up from the likeliest."""
     left, rows = COUNT * SHARES, np.arange(len(SHARES))
-    keep, aliases = np.ones(left.shape), np.zeros(left.shape, np.int64)
+    keep, aliases = np.ones(left.shape), np.zeros(left.shape, np.int8)
     for _ in range(COUNT - 1):
         poor = np.nanargmin(left, axis=1)
         keep[rows, poor], left[rows, poor] = left[rows, poor], np.nan
@@ -54,10 +55,10 @@ KEEP, ALIASES = _alias_table()
 
 
 @inlined
-def _locate(z: float) -> tuple[np.uint64, float]:
-    """The table's row below z, and the weight of the next. NaN takes the first row."""
-    place = (min(z, HIGHEST) - LOWEST) * ROWS_PER_UNIT if z > LOWEST else 0.0
-    return at(int(place)), place - int(place)
+def _place(z: float) -> float:
+    """Where z lies among the table's rows. NaN takes the first."""
+    z = z if z > LOWEST else LOWEST
+    return ((z if z < HIGHEST else HIGHEST) - LOWEST) * ROWS_PER_UNIT
 
 
 @kernel
@@ -65,13 +66,14 @@ def draw_components(rng: Generator, z: Vector) -> Indices:
     """A component for each z. Its moments are in `MEANS` and `PRECISIONS`."""
     components, uniforms = np.empty(z.size, np.int64), np.empty((2, z.size))
     fill_uniform(rng, uniforms.ravel())
+    for t in range(z.size):  # apart from the look-ups, so that it is vectorised
+        # A draw from one of two rows is one from their mean.
+        uniforms[0, t] = _place(z[t]) + (1.0 - uniforms[0, t])
+        uniforms[1, t] *= COUNT
     for t in range(z.size):
-        row, weight = _locate(z[t])
-        row += at(uniforms[0, t] < weight)  # a draw from one of two rows is one from their mean
-        place = COUNT * uniforms[1, t]
-        k = int(place)
+        row, k = at(int(uniforms[0, t])), int(uniforms[1, t])
         alias = ALIASES[row, at(k)]
-        components[t] = k + (place - k >= KEEP[row, at(k)]) * (alias - k)
+        components[t] = k + (uniforms[1, t] - k >= KEEP[row, at(k)]) * (alias - k)
     return components
 
 
@@ -79,13 +81,15 @@ def draw_components(rng: Generator, z: Vector) -> Indices:
 def log_correction(z: Vector, components: Indices) -> float:
     """Σ ln (the exact density of z · q(s | z) / the normal density of z given s), less a term
     that depends on s alone."""
-    terms, total, product = np.empty(z.size), 0.0, 1.0
+    work, total, product = np.empty((3, z.size)), 0.0, 1.0
     for t in range(z.size):
-        terms[t] = z[t] - exp(z[t])
+        place = _place(z[t])
+        work[0, t], work[1, t], work[2, t] = z[t] - exp(z[t]), place, place - np.floor(place)
     for t in range(z.size):
-        (row, weight), k = _locate(z[t]), at(components[t])
-        total += terms[t] + PRECISIONS[k] * (z[t] - MEANS[k]) ** 2
-        product *= SHARES[row, k] + weight * (SHARES[row + at(1), k] - SHARES[row, k])
+        row, k = at(int(work[1, t])), at(components[t])
+        gap, below = z[t] - MEANS[k], SHARES[row, k]
+        total += multiply_add(PRECISIONS[k] * gap, gap, work[0, t])
+        product *= multiply_add(work[2, t], SHARES[row + at(1), k] - below, below)
         if product < 1e-250:  # one logarithm serves many cells
             total, product = total + 2 * log(product), 1.0
     return 0.5 * total + log(product)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.jit import Matrix, inlined, kernel
+from macrovol.kernels.elementary import multiply_add
+from macrovol.kernels.jit import Matrix, at, inlined, kernel
 from macrovol.kernels.normal import fill_normal
 
 
@@ -31,16 +32,14 @@ def pair_products(rows: Matrix) -> Matrix:
 
 @inlined
 def _subtract_product(target: Matrix, i: int, left: Matrix, j: int, right: Matrix, k: int) -> None:
-    row, a, b = target[i], left[j], right[k]
-    for n in range(row.size):
-        row[n] -= a[n] * b[n]
+    for n in range(target.shape[1]):
+        target[at(i), n] = multiply_add(-left[at(j), n], right[at(k), n], target[at(i), n])
 
 
 @inlined
 def _multiply(target: Matrix, i: int, factor: Matrix, j: int) -> None:
-    row, by = target[i], factor[j]
-    for n in range(row.size):
-        row[n] *= by[n]
+    for n in range(target.shape[1]):
+        target[at(i), n] *= factor[at(j), n]
 
 
 @kernel

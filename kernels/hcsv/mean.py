@@ -35,14 +35,14 @@ def regressors_of(controls: Matrix, factors: Matrix) -> Matrix:
 
 @kernel
 def fill_squares(data: Panel, state: State, cells: Cells) -> None:
-    """Set the cells' squares to those of the residuals. The outlier step divides them by ψ."""
-    squares, values, observed = cells.squares.ravel(), data.values.ravel(), data.observed.ravel()
+    """Set the squares of the cells that have weight. The outlier step divides them by ψ."""
+    squares, values, weights = cells.squares.ravel(), data.values.ravel(), cells.weights.ravel()
     if state.loadings.shape[0]:
         np.dot(regressors_of(data.controls, state.factors).T, state.loadings, cells.squares)
     else:
         squares.fill(0.0)
     for i in range(squares.size):
-        squares[i] = observed[i] * (values[i] - squares[i]) ** 2
+        squares[i] = (weights[i] != 0.0) * (values[i] - squares[i]) ** 2
 
 
 @kernel

@@ -55,10 +55,12 @@ class State(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Scratch (T, N) arrays that steps hand on within a sweep. None outlives it."""
+    """Scratch (T, N) arrays that steps hand on within a sweep. None outlives it.
 
-    precisions: Matrix  # exp(−h), 0 where missing
-    weights: Matrix  # exp(−h) / ψ
+    The first two hold from `fill_weights` until ψ or h is drawn.
+    """
+
+    weights: Matrix  # exp(−h) / ψ, 0 where missing
     weighted_values: Matrix  # weights times y
     squares: Matrix  # u² / ψ, 0 where missing
 

@@ -27,9 +27,9 @@ def _scaled(matrix: Matrix, intercepts: Matrix) -> Matrix:
 
 @kernel
 def fill_weights(data: Panel, prior: Prior, state: State, cells: Cells) -> None:
-    """Set the cells' precisions exp(−h), their weights exp(−h) / ψ, and the weighted values."""
+    """Set the cells' weights exp(−h) / ψ, and the weighted values."""
     path, intercepts = state.log_uncertainty[1:], state.intercepts[0]
-    precisions = cells.precisions
+    precisions = cells.weights
     if prior.estimated_loadings:
         np.dot(path, state.volatility_loadings, precisions)
         for t in range(precisions.shape[0]):
@@ -42,26 +42,26 @@ def fill_weights(data: Panel, prior: Prior, state: State, cells: Cells) -> None:
                 levels[t, g] = exp(-levels[t, g])
         np.dot(levels, _scaled(data.membership, state.intercepts).T, precisions)
 
-    plain, weights = precisions.ravel(), cells.weights.ravel()
-    observed, outlier_weights = data.observed.ravel(), state.outlier_weights.ravel()
-    values, weighted_values = data.values.ravel(), cells.weighted_values.ravel()
-    for i in range(plain.size):
-        plain[i] *= observed[i]
-        weights[i] = plain[i] * outlier_weights[i]
+    weights, outlier_weights = precisions.ravel(), state.outlier_weights.ravel()
+    observed, values = data.observed.ravel(), data.values.ravel()
+    weighted_values = cells.weighted_values.ravel()
+    for i in range(weights.size):
+        weights[i] *= observed[i] * outlier_weights[i]
         weighted_values[i] = weights[i] * values[i]
 
 
 @kernel
 def draw_outlier_scales(rng: Generator, prior: Prior, state: State, cells: Cells) -> None:
     """1 / ψ ~ Gamma((ν + 1) / 2, rate (ν + u² exp(−h)) / 2), for the observed cells."""
-    freedom = prior.degrees_of_freedom
-    weights = state.outlier_weights.ravel()
-    squares, precisions = cells.squares.ravel(), cells.precisions.ravel()
-    fill_gamma(rng, 0.5 * (freedom + 1.0), prior.gamma_strips, weights)
+    freedom, outlier_weights = prior.degrees_of_freedom, state.outlier_weights.ravel()
+    squares, weights = cells.squares.ravel(), cells.weights.ravel()
+    gammas = cells.weighted_values.ravel()  # no later step reads these
+    fill_gamma(rng, 0.5 * (freedom + 1.0), prior.gamma_strips, gammas)
     for i in range(weights.size):
-        weight = 2.0 * weights[i] / (freedom + squares[i] * precisions[i])
-        weights[i] = weight if precisions[i] else 1.0
-        squares[i] *= weight
+        old = outlier_weights[i]  # exp(−h) is the cell's weight over this
+        new = 2.0 * gammas[i] * old / (freedom * old + squares[i] * weights[i])
+        outlier_weights[i] = new if weights[i] else 1.0
+        squares[i] *= new
 
 
 @kernel
@@ -103,7 +103,7 @@ def draw_intercepts(rng: Generator, data: Panel, prior: Prior, state: State, cel
     for t in range(periods):
         for n in range(series):
             counts[n] += data.observed[t, n]
-            squares[n] += cells.precisions[t, n] * cells.squares[t, n]
+            squares[n] += cells.weights[t, n] / state.outlier_weights[t, n] * cells.squares[t, n]
     accepted = 0
     for n in range(series):
         current = state.intercepts[0, n]

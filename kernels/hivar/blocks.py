@@ -9,9 +9,9 @@ B integrates out term by term, D needs a factor of order K S, and B given D is i
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.fours import add_product, multiply_four
+from macrovol.kernels.fours import add_product, draw_four, multiply_four
 from macrovol.kernels.hivar.eigen import diagonalize
-from macrovol.kernels.hivar.impacts import integrate_out, solve_impacts
+from macrovol.kernels.hivar.impacts import integrate_out
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
@@ -106,13 +106,13 @@ def draw_blocks(
             for j in range(width):
                 y = load(spectrum.projections, (four * size + k) * width + j)
                 eigenvalue = load(spectrum.eigenvalues, four * width + j)
-                total = fused(repeat(1.0), eigenvalue, load(variances, k))
+                total = eigenvalue + load(variances, k)
                 store(projected, (count + k) * width + j, y)
                 store(shrinkage, k * width + j, repeat(1.0) / total)
 
         # Draw D.
         integrate_out(own, projected, shrinkage, mix, variances, precision, impacts)
-        solve_impacts(precision, impacts, mean, sd, noise)
+        draw_four(precision, impacts, mean, sd, noise)
 
         # Draw B from each new equation's y − D ε.
         weights.fill(0.0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macrovol.kernels.fours import add_product, cholesky_four, multiply_four, solve_four
+from macrovol.kernels.fours import multiply_four
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
+from macrovol.kernels.lanes import WIDTH, load, repeat, store
 
 
 @kernel
@@ -48,33 +48,8 @@ def integrate_out(
             total = repeat(0.0)
             for j in range(size):
                 source = ((i * size + j) * count + a) * both
-                total = fused(repeat(1.0), load(pairs, source + count + j), total)
+                total = total + load(pairs, source + count + j)
                 for b in range(count if j <= i else 0):
                     place = ((i * count + a) * size + j) * count + b
                     store(precision, place, load(pairs, source + b))
             store(linear, i * count + a, total)
-
-
-@kernel
-def solve_impacts(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
-    """Turn the linear term x into a draw. It works on (D − mean) / sd, so an sd may be 0."""
-    order, one = len(precision), repeat(1.0)
-    for a in range(order):
-        diagonal = load(precision, a * order + a)
-        total = diagonal * load(mean, a)
-        for b in range(a):
-            entry = load(precision, a * order + b)
-            total = fused(entry, load(mean, b), total)
-            store(x, b, load(x, b) - entry * load(mean, a))
-            store(precision, a * order + b, entry * load(sd, a) * load(sd, b))
-        store(x, a, load(x, a) - total)
-        store(precision, a * order + a, fused(diagonal, load(sd, a) * load(sd, a), one))
-    for a in range(order):
-        store(x, a, load(x, a) * load(sd, a))
-    cholesky_four(precision, order)
-    solve_four(precision, False, x)
-    for a in range(order):
-        add_product(x, a, one, load(noise, a))
-    solve_four(precision, True, x)
-    for a in range(order):
-        store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))

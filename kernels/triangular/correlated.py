@@ -99,7 +99,7 @@ def draw_joint_paths(
             observations[row, i], weights[row, i] = model.observations[cell], model.weights[cell]
         drawn = _draw_block(rng, prior, volatility, paths, first, observations, weights)
         proposed += 1
-        if is_accepted(rng, model, drawn[seen - first :].ravel(), settle):
+        if is_accepted(rng, model, 0, drawn[seen - first :].ravel(), settle):
             accepted += 1
             for t in range(first, last):
                 for i in range(count):

@@ -7,8 +7,18 @@ from macrovol.kernels import blas
 from macrovol.kernels.arrays import transposed
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import Equations
-from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.jit import Matrix, at, kernel
 from macrovol.kernels.triangular.structures import FactorPrior, Factors, Regression, Volatility
+
+
+@kernel
+def columns_of(prior: FactorPrior, k: int, regressors: int, lags: int) -> tuple[int, int]:
+    """The start and the stop of the regressors that hold factor k at lags 0 … P, if it has any."""
+    for place, other in enumerate(prior.in_mean):
+        if other == k:
+            start = regressors - (prior.in_mean.size - place) * (lags + 1)
+            return start, start + lags + 1
+    return 0, 0
 
 
 @kernel
@@ -16,26 +26,23 @@ def place_factors(regression: Regression, prior: FactorPrior, states: Matrix) ->
     """Write the factors in the mean, with their lags, into the last regressors."""
     size, periods = regression.regressors.shape
     lags = len(states) - periods
-    for place, k in enumerate(prior.in_mean):
-        for lag in range(lags + 1):
-            row = regression.regressors[size - (prior.in_mean.size - place) * (lags + 1) + lag]
+    for k in prior.in_mean:
+        for lag, column in enumerate(range(*columns_of(prior, k, size, lags))):
             for t in range(periods):
-                row[t] = states[lags - lag + t, k]
+                regression.regressors[at(column), t] = states[at(lags - lag + t), k]
 
 
 @kernel
 def effects_of(
-    prior: FactorPrior, coefficients: Matrix, triangle: Matrix, shape: tuple[int, int]
+    prior: FactorPrior, coefficients: Matrix, triangle: Matrix, lags: int, size: int
 ) -> Matrix:
-    """The factors' coefficients in the structural equations, as (n, P + 1, K) for a `shape`
-    (P + 1, K)."""
-    effects, reach = np.zeros((len(triangle), *shape)), shape[0]
-    first = coefficients.shape[1] - prior.in_mean.size * reach
-    for column in range(prior.in_mean.size * reach):
-        lag, k = column % reach, prior.in_mean[column // reach]
-        for i in range(len(triangle)):
-            for j in range(i + 1):
-                effects[i, lag, k] += triangle[i, j] * coefficients[j, first + column]
+    """The coefficients (n, P + 1, K) of K = `size` factors in the structural equations."""
+    effects = np.zeros((len(triangle), lags + 1, size))
+    for k in prior.in_mean:
+        for lag, column in enumerate(range(*columns_of(prior, k, coefficients.shape[1], lags))):
+            for i in range(len(triangle)):
+                for j in range(i + 1):
+                    effects[i, lag, k] += triangle[i, j] * coefficients[j, column]
     return effects
 
 

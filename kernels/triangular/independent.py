@@ -1,106 +1,145 @@
-"""Log variances that are independent across series, each beside its loadings on K ≤ 2 factors:
+"""Log variances that are independent across series, each beside its loadings on K factors:
 ln λᵢₜ = βᵢ′xₜ + hᵢₜ.
 
-A series' unknowns θ are β₁, β₂ and a level: γ₀, or h itself where that is constant. With the
-observation they fill the four lanes of a row of `design` (T + 1, 4), whose first row is for h₀.
+A series' unknowns θ are β and a level: γ₀, or h itself where that is constant. Four series are
+drawn at once, a lane each. `design` (K + 2, T + 1, 4) has a row for each unknown and a last one
+for the observations, and its first period is that of h₀.
 """
 
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.banded import draw_banded
+from macrovol.kernels import blas
+from macrovol.kernels.arrays import assign
+from macrovol.kernels.fours import add_product, draw_four, multiply_four
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.lanes import WIDTH, fused, load, repeat, store
+from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
 from macrovol.kernels.normal import fill_normal
-from macrovol.kernels.triangular.linearised import is_accepted, linearise
+from macrovol.kernels.triangular.linearised import Linearised, is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
-LEVEL, OBSERVED = 2, 3
+TIE, SHOCK, SLOPE = range(3)  # the rows of a `process`: γ₁ / σ², 1 / σ² and γ₁
 
 
 @kernel
-def _add_products(sums: Matrix, rows: Matrix, weights: Vector, sign: float) -> None:
-    """Add sign · Σₜ wₜ rₜ rₜ′ to the first three rows of `sums` (4, 4)."""
-    first = second = third = repeat(0.0)
-    for t in range(len(rows)):
-        weighted = repeat(weights[t]) * load(rows, t)
-        first = fused(repeat(rows[t, 0]), weighted, first)
-        second = fused(repeat(rows[t, 1]), weighted, second)
-        third = fused(repeat(rows[t, 2]), weighted, third)
-    for a, total in enumerate((first, second, third)):
-        store(sums, a, fused(repeat(sign), total, load(sums, a)))
+def _add_products(rows: Matrix, weights: Matrix, sign: float, gram: Matrix, linear: Matrix) -> None:
+    """Add sign · Σₜ wₜ rₜ rₜ′ over the unknowns to `gram`, and with the last row to `linear`."""
+    size, length = len(gram), len(weights)
+    weighted = np.empty((size, length, WIDTH))
+    for a in range(size):
+        for t in range(length):
+            weight = repeat(sign) * load(weights, t)
+            store(weighted, a * length + t, weight * load(rows, a * length + t))
+    multiply_four(gram, True, weighted, rows, True)
+    multiply_four(linear, True, rows[size:], weighted, True)
 
 
 @kernel
-def _draw_unknowns(rng: Generator, sums: Matrix, mean: Vector, sd: Vector) -> Vector:
-    """The first columns of `sums` are the data's precision, and its last the linear term."""
-    band, linear = np.zeros((mean.size, mean.size)), np.empty(mean.size)
-    for a in range(mean.size):
-        for b in range(a + 1):
-            band[a, a - b] = sums[a, b]
-        band[a, 0] += 1.0 / sd[a] ** 2
-        linear[a] = sums[a, OBSERVED] + mean[a] / sd[a] ** 2
-    return draw_banded(rng, band, linear)
+def _eliminate(design: Matrix, weights: Matrix, process: Matrix) -> tuple[Matrix, Matrix]:
+    """One forward pass through the path's tridiagonal precision.
 
-
-@kernel
-def _draw_with_path(
-    rng: Generator,
-    design: Matrix,
-    weights: Vector,
-    sums: Matrix,
-    mean: Vector,
-    sd: Vector,
-    slope: float,
-    shock: float,
-    path: Vector,
-) -> Vector:
-    """θ with the path integrated out, and then `path`. Both set the level of the variance, so
-    given the path θ would hardly move. `shock` is the precision of the path's shocks.
-
-    The path's precision is tridiagonal. One forward pass eliminates it from the `links`: the
-    columns that tie θ to the path, and the path's own linear term.
+    Returns each period's variance given θ and the later periods, and the `links`, laid out as
+    `design`: what ties each unknown to the path, and the path's own linear term.
     """
-    periods, tie = len(design) - 1, slope * shock
-    links, variances, unit = np.empty(design.shape), np.empty(periods + 1), np.zeros(WIDTH)
-    unit[LEVEL] = 1.0
-    link, carried, earlier, determinant = repeat(0.0), 0.0, 0.0, 1.0
-    for t in range(periods + 1):
-        past, future = 1.0 * (t > 0), 1.0 * (t < periods)
-        own = repeat(weights[t]) * load(design, t)
-        own = fused(repeat(future * tie - past * shock), load(unit, 0), own)
-        link = fused(repeat(carried), link, own)
-        store(links, t, link)
-        # A pivot is a ratio of leading determinants, whose recurrence waits for no division.
-        diagonal = weights[t] + past * shock + future * slope * tie
-        earlier, determinant = determinant, diagonal * determinant - tie * tie * earlier
-        variances[t] = variance = earlier / determinant
+    length, level = len(weights), len(design) - 2
+    tie, shock, slope = load(process, TIE), load(process, SHOCK), load(process, SLOPE)
+    links, variances, carried = np.empty(design.shape), np.empty(weights.shape), repeat(0.0)
+    for t in range(length):
+        past, future = repeat(1.0 * (t > 0)) * shock, repeat(1.0 * (t < length - 1)) * tie
+        for a in range(len(design)):
+            place = a * length + t
+            own = future - past if a == level else load(weights, t) * load(design, place)
+            store(links, place, fused(carried, load(links, place - 1), own) if t else own)
+        variance = repeat(1.0) / (load(weights, t) + past + future * slope - carried * tie)
+        store(variances, t, variance)
         carried = tie * variance
-        if not 1e-100 < determinant < 1e100:
-            earlier, determinant = variance, 1.0
-    sums[LEVEL, LEVEL] += periods * shock
-    _add_products(sums, links, variances, -1.0)
-
-    drawn, later = _draw_unknowns(rng, sums, mean, sd), 0.0
-    fill_normal(rng, path)
-    for step in range(periods + 1):
-        row = at(periods - step)
-        pull = links[row, OBSERVED] - links[row, 0] * drawn[0] - links[row, 1] * drawn[1]
-        own = (
-            variances[row] * (pull - links[row, LEVEL] * drawn[LEVEL])
-            + np.sqrt(variances[row]) * path[row]
-        )
-        later = path[row] = own + variances[row] * tie * later
-    return drawn
+    return links, variances
 
 
 @kernel
-def _log_variance(path: Vector, loadings: Vector, factors: Matrix) -> Vector:
-    total = path[1:].copy()
-    for k in range(len(factors)):
-        loading = loadings[k]
-        for t in range(total.size):
-            total[t] += loading * factors[k, t]
+def _substitute(
+    links: Matrix, variances: Matrix, process: Matrix, unknowns: Matrix, path: Matrix
+) -> None:
+    """Turn standard normals in `path` into a draw given θ, from the last period back."""
+    length, size, later = len(variances), len(links) - 1, repeat(0.0)
+    for t in range(length - 1, -1, -1):
+        pull, variance = load(links, size * length + t), load(variances, t)
+        for a in range(size):
+            pull = pull - load(links, a * length + t) * load(unknowns, a)
+        own = fused(sqrt(variance), load(path, t), variance * pull)
+        later = fused(variance * load(process, TIE), later, own)
+        store(path, t, later)
+
+
+@kernel
+def _propose(
+    rng: Generator,
+    prior: VolatilityPrior,
+    volatility: Volatility,
+    model: Linearised,
+    factors: Matrix,
+    loading_mean: Vector,
+    loading_sd: Vector,
+    constant: bool,
+) -> tuple[Matrix, Matrix, Vector]:
+    """h, β and the level. θ comes with the path integrated out: both set the level of the
+    variance, so given the path θ would hardly move."""
+    (count, length), level = volatility.paths.shape, len(factors)
+    paths, loadings, levels = np.empty((count, length)), np.empty((count, level)), np.empty(count)
+    design, process = np.zeros((level + 2, length, WIDTH)), np.empty((3, WIDTH))
+    weights = np.full((length, WIDTH), 1.0 / prior.initial_sd**2)
+    mean, sd = np.empty((level + 1, WIDTH)), np.empty((level + 1, WIDTH))
+    for k in range(level + 1):
+        for t in range(1, length):
+            store(
+                design, k * length + t, repeat(factors[k, t - 1] if k < level else 1.0 * constant)
+            )
+    for k in range(level):
+        store(mean, k, repeat(loading_mean[k]))
+        store(sd, k, repeat(loading_sd[k]))
+    store(sd, level, repeat(prior.initial_sd if constant else prior.intercept_sd))
+
+    observed, noise = design[level + 1], np.empty((length + level + 1, WIDTH))
+    for first in range(0, count, WIDTH):
+        for lane in range(WIDTH):
+            i = min(first + lane, count - 1)
+            observed[0, lane] = prior.initial_mean[i]
+            for t in range(length - 1):
+                cell = at(i * (length - 1) + t)
+                observed[at(t + 1), lane] = model.observations[cell]
+                weights[at(t + 1), lane] = model.weights[cell]
+            mean[level, lane] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
+            slope, shock = volatility.persistence[i], volatility.precision[i, i]
+            process[TIE, lane], process[SHOCK, lane] = slope * shock, shock
+            process[SLOPE, lane] = slope
+
+        fill_normal(rng, noise.ravel())
+        gram, drawn = np.zeros((level + 1, level + 1, WIDTH)), np.zeros((1, level + 1, WIDTH))
+        _add_products(design, weights, 1.0, gram, drawn)
+        if not constant:
+            links, variances = _eliminate(design, weights, process)
+            add_product(gram, (level + 1) ** 2 - 1, repeat(length - 1.0), load(process, SHOCK))
+            _add_products(links, variances, -1.0, gram, drawn)
+        draw_four(gram, drawn, mean, sd, noise[length:])
+        if not constant:
+            _substitute(links, variances, process, drawn, noise)
+
+        for lane, i in enumerate(range(first, min(first + WIDTH, count))):
+            levels[i] = drawn[0, level, lane]
+            for k in range(level):
+                loadings[i, k] = drawn[0, k, lane]
+            for t in range(length):
+                paths[i, t] = levels[i] if constant else noise[t, lane]
+    return paths, loadings, levels
+
+
+@kernel
+def _log_variances(paths: Matrix, loadings: Matrix, factors: Matrix) -> Matrix:
+    total = np.empty((len(paths), factors.shape[1]))
+    for i in range(len(total)):
+        for t in range(total.shape[1]):
+            total[i, t] = paths[i, at(t + 1)]
+    blas.multiply(total, 1.0, 1.0, loadings, False, factors, False)
     return total
 
 
@@ -118,42 +157,20 @@ def draw_paths(
     settle: bool,
 ) -> float:
     """Draw each series' h and θ together. `factors` is (K, T). Returns the share accepted."""
-    (count, periods), size = log_square.shape, len(factors)
-    design, mean, sd = np.zeros((periods + 1, WIDTH)), np.zeros(3), np.ones(3)
-    for t in range(periods):
-        design[t + 1, LEVEL] = constant
-        for k in range(size):
-            design[t + 1, k] = factors[k, t]
-    for k in range(size):
-        mean[k], sd[k] = loading_mean[k], loading_sd[k]
-    sd[LEVEL] = prior.initial_sd if constant else prior.intercept_sd
-    weights, path = np.full(periods + 1, 1.0 / prior.initial_sd**2), np.empty(periods + 1)
-
-    paths, intercepts, slopes, precision = volatility
-    accepted = 0
+    count, periods = log_square.shape
+    current = _log_variances(volatility.paths, loadings, factors)
+    model = linearise(rng, log_square.ravel(), current.ravel())
+    paths, new_loadings, levels = _propose(
+        rng, prior, volatility, model, factors, loading_mean, loading_sd, constant
+    )
+    proposed, accepted = _log_variances(paths, new_loadings, factors), 0
     for i in range(count):
-        model = linearise(rng, log_square[i], _log_variance(paths[i], loadings[i], factors))
-        design[0, OBSERVED] = prior.initial_mean[i]
-        for t in range(periods):
-            design[t + 1, OBSERVED], weights[t + 1] = model.observations[t], model.weights[t]
-        sums = np.zeros((WIDTH, WIDTH))
-        _add_products(sums, design, weights, 1.0)
-        mean[LEVEL] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
-        if constant:
-            drawn = _draw_unknowns(rng, sums, mean, sd)
-            path.fill(drawn[LEVEL])
-        else:
-            drawn = _draw_with_path(
-                rng, design, weights, sums, mean, sd, slopes[i], precision[i, i], path
-            )
-        if is_accepted(rng, model, _log_variance(path, drawn, factors), settle):
+        if is_accepted(rng, model, i * periods, proposed[i], settle):
             accepted += 1
-            for t in range(periods + 1):
-                paths[i, t] = path[t]
-            for k in range(size):
-                loadings[i, k] = drawn[k]
+            assign(volatility.paths[i], paths[i])
+            assign(loadings[i], new_loadings[i])
             if not constant:
-                intercepts[i] = drawn[LEVEL]
+                volatility.intercepts[i] = levels[i]
     return accepted / count
 
 
@@ -161,19 +178,26 @@ def draw_paths(
 def draw_processes(rng: Generator, prior: VolatilityPrior, volatility: Volatility) -> None:
     """Draw each series' (γ₀, γ₁), and then its variance, given its path."""
     paths, intercepts, slopes, precision = volatility
-    periods, sums = paths.shape[1] - 1, np.empty((2, WIDTH))
-    mean, sd = np.full(2, prior.persistence_mean), np.full(2, prior.persistence_sd)
-    for i in range(len(paths)):
-        mean[0], sd[0] = prior.intercept_mean[i], prior.intercept_sd
-        past, square, now, crossed, shock = 0.0, 0.0, 0.0, 0.0, precision[i, i]
-        for t in range(periods):
-            before, after = paths[i, t], paths[i, t + 1]
-            past, square = past + before, square + before * before
-            now, crossed = now + after, crossed + before * after
-        sums[0, 0], sums[1, 0], sums[1, 1] = shock * periods, shock * past, shock * square
-        sums[0, OBSERVED], sums[1, OBSERVED] = shock * now, shock * crossed
-        (intercept, slope), scale = _draw_unknowns(rng, sums, mean, sd), prior.scale
-        for t in range(periods):
-            scale += (paths[i, t + 1] - intercept - slope * paths[i, t]) ** 2
-        intercepts[i], slopes[i] = intercept, slope
-        precision[i, i] = 2 * rng.standard_gamma((prior.freedom + periods) / 2) / scale
+    count, periods = len(paths), paths.shape[1] - 1
+    gram, drawn, noise = np.zeros((2, 2, WIDTH)), np.zeros((1, 2, WIDTH)), np.empty((2, WIDTH))
+    mean = np.full((2, WIDTH), prior.persistence_mean)
+    sd = np.full((2, WIDTH), prior.persistence_sd)
+    for first in range(0, count, WIDTH):
+        for lane, i in enumerate(range(first, min(first + WIDTH, count))):
+            mean[0, lane], sd[0, lane] = prior.intercept_mean[i], prior.intercept_sd
+            past, square, now, crossed, shock = 0.0, 0.0, 0.0, 0.0, precision[i, i]
+            for t in range(periods):
+                before, after = paths[at(i), t], paths[at(i), at(t + 1)]
+                past, square = past + before, square + before * before
+                now, crossed = now + after, crossed + before * after
+            gram[0, 0, lane], gram[1, 0, lane] = shock * periods, shock * past
+            gram[1, 1, lane] = shock * square
+            drawn[0, 0, lane], drawn[0, 1, lane] = shock * now, shock * crossed
+        fill_normal(rng, noise.ravel())
+        draw_four(gram, drawn, mean, sd, noise)
+        for lane, i in enumerate(range(first, min(first + WIDTH, count))):
+            intercept, slope, scale = drawn[0, 0, lane], drawn[0, 1, lane], prior.scale
+            for t in range(periods):
+                scale += (paths[at(i), at(t + 1)] - intercept - slope * paths[at(i), t]) ** 2
+            intercepts[i], slopes[i] = intercept, slope
+            precision[i, i] = 2 * rng.standard_gamma((prior.freedom + periods) / 2) / scale

@@ -17,8 +17,8 @@ class Linearised(NamedTuple):
     observations: Vector
     weights: Vector
     log_square: Vector
+    noise: Vector
     components: Indices
-    correction: float
 
 
 @kernel
@@ -31,23 +31,33 @@ def log_squares(residuals: Matrix) -> Matrix:
 
 
 @kernel
-def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linearised:
-    noise, weights = np.empty(log_square.size), np.empty(log_square.size)
-    for t in range(noise.size):
-        noise[t] = log_square[t] - log_variance[t]
-    components = draw_components(rng, noise)
-    correction, observations = log_correction(noise, components), noise
-    for t in range(noise.size):
-        k = at(components[t])
-        observations[t], weights[t] = log_square[t] - MEANS[k], PRECISIONS[k]
-    return Linearised(observations, weights, log_square, components, correction)
+def _difference(a: Vector, b: Vector) -> Vector:
+    result = np.empty(b.size)
+    for t in range(b.size):
+        result[t] = a[t] - b[t]
+    return result
 
 
 @kernel
-def is_accepted(rng: Generator, model: Linearised, proposal: Vector, settle: bool) -> bool:
-    """`settle` accepts everything. It is not exact, and is for the first sweeps only."""
-    noise = np.empty(proposal.size)
+def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linearised:
+    noise = _difference(log_square, log_variance)
+    components = draw_components(rng, noise)
+    observations, weights = np.empty(noise.size), np.empty(noise.size)
     for t in range(noise.size):
-        noise[t] = model.log_square[t] - proposal[t]
-    gain = log_correction(noise, model.components) - model.correction
+        k = at(components[t])
+        observations[t], weights[t] = log_square[t] - MEANS[k], PRECISIONS[k]
+    return Linearised(observations, weights, log_square, noise, components)
+
+
+@kernel
+def is_accepted(
+    rng: Generator, model: Linearised, first: int, proposal: Vector, settle: bool
+) -> bool:
+    """For a proposal of the cells from `first` on.
+
+    `settle` accepts everything. It is not exact, and is for the first sweeps only.
+    """
+    components = model.components[first : first + proposal.size]
+    gain = log_correction(_difference(model.log_square[first:], proposal), components)
+    gain -= log_correction(model.noise[first : first + proposal.size], components)
     return bool(np.log(rng.random()) < gain) or settle

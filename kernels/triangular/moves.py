@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.jit import Matrix, Vector, kernel
 from macrovol.kernels.scale import draw_log_scale
+from macrovol.kernels.triangular.factors import columns_of
 from macrovol.kernels.triangular.structures import (
     FactorPrior,
     Factors,
@@ -83,10 +84,9 @@ def rescale(
     """Multiply a factor and its feedback by c, and divide its loadings and its effects by c."""
     (states, dynamics, loadings), count = factors, len(coefficients)
     lags = len(states) - len(drift)
-    first = coefficients.shape[1] - prior.in_mean.size * (lags + 1)
     for k in range(states.shape[1]):
-        columns = range(first, first + (lags + 1 if (prior.in_mean == k).any() else 0))
-        first, shocks = columns.stop, _shocks(factors, drift, k)
+        columns = range(*columns_of(prior, k, coefficients.shape[1], lags))
+        shocks = _shocks(factors, drift, k)
         squares = np.dot(shocks, shocks) / prior.variance
         for t in range(lags):
             squares += states[t, k] ** 2 / prior.initial_variance

@@ -32,6 +32,7 @@ from macrovol.kernels.triangular.structures import (
 )
 
 BLOCK = 16
+PASSES = 2  # gaps and rejections leave about 30% of the factor unmoved in one
 
 
 @kernel
@@ -104,7 +105,7 @@ def draw_factor_path(
     for k in range(len(precision)):
         precision[k, k] = 1.0 / prior.variance
     band, linear = path_prior(transition, precision, drift, prior.initial_variance)
-    return draw_factors(rng, band, linear, equations, states, np.full(1, BLOCK), settle)
+    return draw_factors(rng, band, linear, equations, states, np.full(PASSES, BLOCK), settle)
 
 
 @kernel
@@ -127,7 +128,7 @@ def sweep_gfsv(
     place_factors(regression, prior, states)
     precisions = _precisions(volatility.paths, np.dot(factors.loadings, transposed(states[lags:])))
     structural = draw_mean(rng, regression, precisions, coefficients, triangle)
-    effects = effects_of(prior, coefficients, triangle, (lags + 1, states.shape[1]))
+    effects = effects_of(prior, coefficients, triangle, lags, states.shape[1])
 
     draw_dynamics(rng, regression, prior, factors)
     transition, drift = transition_of(regression, factors)

@@ -136,6 +136,25 @@ def test_block_metropolis_matches_quadrature_unless_it_accepts_everything(block,
     assert (np.abs(errors).max() < 0.03) == (not settle)
 
 
+@pytest.mark.parametrize("settle", [False, True])
+def test_many_blocks_keep_the_joint_distribution_unless_all_are_accepted(settle):
+    rng, loadings, changes = generator(), np.array([[1.0, 0.0], [0.5, 1.0], [-0.4, 0.7]]), []
+    transition, counts = np.array([[0.7, 0.2], [-0.1, 0.6]]), rng.integers(0, 3, (21, 3)) * 1.0
+    band, linear = (
+        autoregression.path_precision(transition, np.ones((20, 2)), 2.0),
+        np.full(42, 0.1),
+    )
+    covariance = np.linalg.inv(dense(band))
+    for start in rng.multivariate_normal(covariance @ linear, covariance, 20_000):
+        x = start.reshape(21, 2).copy()
+        squares = rng.gamma(counts / 2, 2 * np.exp(x @ loadings.T))
+        draw_log_variances(rng, band, linear, Residuals(loadings, counts, squares), x, 2, settle)
+        changes.append(np.concatenate([x.ravel() - start, x.ravel() ** 2 - start**2]))
+    assert (np.array(changes) != 0).mean(axis=0).min() > 0.5
+    z = np.mean(changes, axis=0) / np.std(changes, axis=0) * np.sqrt(len(changes))
+    assert (np.abs(z).max() < stats.norm.isf(1e-3 / 2 / z.size)) == (not settle)
+
+
 @pytest.mark.parametrize("groups", [1, 2, 4])
 def test_marginal_likelihood_of_the_totals_matches_the_dense_gaussian(groups):
     rng, size = generator(), groups + 1

@@ -84,7 +84,7 @@ def unstandardised_outlier_scales(patch):
     """The paper's equation A12, which leaves exp(−h) out."""
 
     def wrong(rng, prior, state, cells):
-        plain = cells._replace(precisions=np.sign(cells.precisions))
+        plain = cells._replace(weights=np.sign(cells.weights) * state.outlier_weights)
         volatility.draw_outlier_scales(rng, prior, state, plain)
 
     patch.setattr(sweep, "draw_outlier_scales", wrong)

@@ -25,8 +25,8 @@ LARGEST = 100
 PERIODS = [0, 1, 7, -1]
 
 
-def data():
-    raw = panel(periods=20, series=3, groups=0, controls=0)
+def data(series=3):
+    raw = panel(periods=20, series=series, groups=0, controls=0)
     return (raw - raw.mean("time")) * np.sqrt(1.5)
 
 
@@ -34,9 +34,9 @@ def build_bvar_sv(**settings):
     return BvarSvSettings(**TAME | settings).build(data())
 
 
-def build_gfsv(**settings):
+def build_gfsv(series=3, **settings):
     tame = {"factor_variance": 0.1, "feedback_sd": 0.01, "effect_sd": 0.3}
-    return GfsvSettings(**TAME | tame | settings).build(data())
+    return GfsvSettings(**TAME | tame | settings).build(data(series))
 
 
 def statistics(model, state, y):
@@ -59,7 +59,7 @@ def statistics(model, state, y):
         "level": paths.mean(axis=1),
         "shocks": np.log((whitened**2).mean(axis=1) + 1e-3),
         "errors": np.log((errors**2).mean(axis=1)),
-        "crossed": (errors @ errors.T)[np.tril_indices(3, -1)] / 4,
+        "crossed": (errors @ errors.T)[np.tril_indices(len(errors), -1)] / 4,
     }
     if "states" in state:
         states, lags = state["states"], model.settings.factor_lags
@@ -93,6 +93,7 @@ def test_bvar_sv_keeps_the_joint_distribution(covariance):
         {"factors": 2, "in_mean": ["global", "second"], "factor_lags": 1},
         {"factors": 2, "in_mean": ["second"], "factor_sampler": "particles", "particles": 5},
         {"in_mean": []},
+        {"series": 5, "lags": 1},  # more than the four that are drawn at once
     ],
     ids=str,
 )
