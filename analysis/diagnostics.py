@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.models.protocol import Array, Output
+from macrovol.storage.selection import as_periods
 
 STATISTICS = ["rhat", "ess_bulk", "ess_tail", "inefficiency"]
 LEAST_ESS = {"ess_bulk": 400, "ess_tail": 200}
@@ -84,12 +85,12 @@ def diagnose(draws: xr.DataArray, thin: int, most: int | None = None) -> xr.Data
 
 
 def _where(values: xr.DataArray, place: int) -> str:
-    """An element's name, as in log_uncertainty[2009-01-01, durables]."""
-    labels = [
-        values.indexes[dim][index]
-        for dim, index in zip(values.dims, np.unravel_index(place, values.shape), strict=True)
+    """An element's name, as in log_uncertainty[2009Q1, durables]."""
+    indexes = (values.indexes[dim] for dim in values.dims)
+    texts = [
+        str((as_periods(index) if isinstance(index, pd.DatetimeIndex) else index)[position])
+        for index, position in zip(indexes, np.unravel_index(place, values.shape), strict=True)
     ]
-    texts = [f"{x:%Y-%m-%d}" if isinstance(x, pd.Timestamp) else str(x) for x in labels]
     return f"{values.name}[{', '.join(texts)}]" if texts else str(values.name)
 
 

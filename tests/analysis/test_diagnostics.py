@@ -46,7 +46,7 @@ def test_a_stray_chain_is_named_with_a_remedy(fault):
     x = chains()
     x[0, :, 1] = fault(x[0, :, 1])
     (problem,) = verdict(x)["problems"]
-    assert "x[2000-04-01] has R-hat" in problem
+    assert "x[2000Q2] has R-hat" in problem
     assert "--set sampler.draws=" in problem
 
 
