@@ -13,24 +13,22 @@ from threadpoolctl import threadpool_limits
 from macrovol.models.svmvar.assessment import WIDEST_GAP
 from macrovol.studies import make_plan
 
-WARMUP = 200
-
 
 def main(archive: str, sweeps: str = "2000") -> None:
     changes = {"model.classification": "time-invariant"}
     plan = make_plan("macro-financial-uncertainty", archive, True, None, changes, True)
     (run,) = plan.runs.values()
-    model, columns = run.model.build(run.data), {}
+    model, warmup, columns = run.model.build(run.data), run.sampler.warmup, {}
     for macro, name in enumerate(["financial", "macro"]):
         rng, began, classes = np.random.default_rng(macro), time.perf_counter(), []
         state = model.start(rng)
         state["macro"][model.prior.unclassified] = macro
-        for sweep in range(WARMUP + int(sweeps)):
-            model.advance(rng, state, sweep < WARMUP)
+        for sweep in range(warmup + int(sweeps)):
+            model.advance(rng, state, sweep < warmup)
             classes.append(model.record(state)["is_macro"])
-        columns[f"from {name}"] = np.mean(classes[WARMUP:], axis=0)
+        columns[f"from {name}"] = np.mean(classes[warmup:], axis=0)
         columns[f"its switches ({name})"] = (
-            np.diff(classes[WARMUP:], axis=0).astype(bool).sum(axis=0)
+            np.diff(classes[warmup:], axis=0).astype(bool).sum(axis=0)
         )
         print(f"The chain from {name} took {time.perf_counter() - began:.0f} s.", file=sys.stderr)
     table = pd.DataFrame(columns, model.coords["unclassified"])

@@ -9,7 +9,7 @@ from macrovol.kernels.svmvar.structures import OWN_LAGS, VARIANCE_SHAPE, Data, P
 from macrovol.models.checks import complete_values, require_series
 from macrovol.models.protocol import Array, ModelError, labels_of
 from macrovol.models.svmvar.settings import SvmvarSettings
-from macrovol.models.var import lagged, residual_variances
+from macrovol.models.var import independent_minnesota, lagged, residual_variances
 
 COMPONENTS = ["macro", "financial"]
 SPARE_PERIODS = 12  # beyond what each series' own autoregression needs
@@ -100,16 +100,17 @@ def make_prior(design: Design) -> Prior:
     settings, count = design.settings, len(design.series)
     variances = residual_variances(design.y, settings.lags)
     scale = np.sqrt(variances)
-    first_lag = settings.cross_tightness * np.outer(scale, 1 / scale)
-    np.fill_diagonal(first_lag, 1.0)
-    slopes = [settings.tightness * first_lag / lag for lag in range(1, settings.lags + 1)]
+    _, minnesota = independent_minnesota(
+        variances, settings.lags, settings.tightness, settings.cross_tightness, own_lag=0.0
+    )
+    slopes = minnesota[:, :-1]
     intercepts = np.full((count, 1), np.sqrt(settings.intercept_variance))
     impact = np.sqrt(settings.impact_variance) * np.tri(count, k=-1)
     decay = np.sqrt(settings.effect_variance) / np.arange(1, settings.uncertainty_lags + 2)
     # Unclassified series feed neither component, even if fixed, so that the three models nest.
     members = np.stack([design.macro, 1 - design.macro]) * ~design.in_doubt
     return Prior(
-        coefficient_sd=np.hstack([np.outer(scale, decay.repeat(2)), *slopes, intercepts, impact]),
+        coefficient_sd=np.hstack([np.outer(scale, decay.repeat(2)), slopes, intercepts, impact]),
         feedback_sd=settings.feedback_sd * members,
         variance_scale=(VARIANCE_SHAPE - 1) * settings.uncertainty_variance,
         series=SeriesPrior(
