@@ -7,10 +7,12 @@ LAYERS := flows analysis models sources storage kernels
 
 install: $(VENV)/.installed
 
+# pip would compile bytecode on one core, for the libraries' own tests too.
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "macrovol needs Python 3.11 or later: make PYTHON=/path/to/python")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	-$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib
 	touch $@
 
 demo: install
@@ -18,7 +20,7 @@ demo: install
 
 # The tests start many processes, which should not each compile the sources again.
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope $(if $(SLOW),,-m "not slow")
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope --no-loadscope-reorder $(if $(SLOW),,-m "not slow")
 
 # mypy and the import rule need the package as it is installed, so link the layers into that shape.
 lint: install

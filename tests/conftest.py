@@ -12,6 +12,11 @@ from macrovol.flows.prefect_server import (
 )
 
 
+def pytest_collection_modifyitems(items):
+    """The joint-distribution tests come first, so that no two workers compile the same model."""
+    items.sort(key=lambda item: not item.path.stem.endswith("_geweke"))
+
+
 def folder_from(variable):
     if not os.environ.get(variable):
         pytest.skip(f"{variable} is not set: this test needs publishers' files that we cannot ship")
