@@ -129,14 +129,15 @@ def test_the_truth_can_come_from_the_studys_own_run(tmp_path):
     section = """
 [montecarlo]
 truth = "posterior"
-replications = 12
-sampler = { draws = 20 }
+replications = 60
+sampler = { draws = 20, thin = 1 }
 simulate = { errors = "student-t" }
 """
     path, store = write_study(tmp_path, section), Store(tmp_path / "store")
-    plan = experiments_of(path, {"model.errors": "gaussian"})
+    longer = {"sampler.draws": 400, "sampler.thin": 10}  # which gives the spread an s.e. of 0.06
+    plan = experiments_of(path, {"model.errors": "gaussian"} | longer)
     source, experiment = plan.runs.values()
-    assert source.id == plan_of(path).baseline
+    assert source.id == plan_of(path, longer).baseline
     assert plan.study.name == "small-montecarlo"
     posterior = sample_in_process(store, source).posterior["total_log_uncertainty"]
     run = experiment_in_process(store, experiment)
