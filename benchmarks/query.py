@@ -33,7 +33,8 @@ def write_run(url: Path, run_id: str, variable: str, sizes: dict[str, int]) -> N
     coords["time"] = pd.date_range("1960", periods=sizes["time"], freq="MS")
     path, shape = f"posterior/{variable}", tuple(sizes.values())
     settings = {"model": HcsvSettings().model_dump(), "sampler": SamplerSettings().model_dump()}
-    attributes = {"id": run_id, "settings": settings, "parent": None, "created": "2026-01-01"}
+    attributes = {"id": run_id, "settings": settings, "stage": "model", "parent": None}
+    attributes["created"] = "2026-01-01"
     writer, rng = Store(url).writer(run_id), np.random.default_rng(0)
     data = xr.Dataset({"y": ("time", np.zeros(sizes["time"]))}, {"time": coords["time"]})
     writer.declare(
