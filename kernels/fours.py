@@ -132,7 +132,7 @@ def draw_four(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Mat
     cholesky_four(precision, order)
     solve_four(precision, False, x)
     for a in range(order):
-        add_product(x, a, one, load(noise, a))
+        store(x, a, load(x, a) + load(noise, a))
     solve_four(precision, True, x)
     for a in range(order):
         store(x, a, fused(load(x, a), load(sd, a), load(mean, a)))

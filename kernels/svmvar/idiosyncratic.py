@@ -11,7 +11,8 @@ from numpy.random import Generator
 from macrovol.kernels.banded import draw_banded
 from macrovol.kernels.elementary import log, multiply_add
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.mixture import MEANS, PRECISIONS, VARIANCES, draw_components, log_correction
+from macrovol.kernels.linearised import is_accepted, linearise
+from macrovol.kernels.mixture import VARIANCES
 from macrovol.kernels.svmvar.structures import PERSISTENCE, VARIANCE_SHAPE, SeriesPrior
 
 TRIES = 4
@@ -75,16 +76,13 @@ def draw_idiosyncratic(
     `common` is h's part of the log variance. `settle` skips the correction, as in `draw_factors`.
     """
     periods = residuals.size
-    z, errors = np.empty(periods), np.empty(periods)
-    observed, precisions, noise = np.empty(periods), np.empty(periods), np.empty(periods)
+    z, noise = np.empty(periods), np.empty(periods)
     for t in range(periods):
         z[t] = log(residuals[t] * residuals[t] + 1e-300) - common[t]
-        errors[t] = z[t] - path[t + 1]
-    components = draw_components(rng, errors)
-    before = log_correction(errors, components)
+    model = linearise(rng, z, path[1:])
+    observed, precisions = model.observations, model.weights
     for t in range(periods):
-        k = at(components[t])
-        observed[t], noise[t], precisions[t] = z[t] - MEANS[k], VARIANCES[k], PRECISIONS[k]
+        noise[t] = VARIANCES[at(model.components[t])]
 
     rho, variance = process[1], process[2]
     here = integrate(prior, i, observed, noise, rho, variance)
@@ -104,10 +102,7 @@ def draw_idiosyncratic(
         linear[t] -= rho * pull
         linear[t + 1] = pull + precisions[t] * observed[t]
     drawn = draw_banded(rng, path_band(prior, rho, variance, precisions), linear)
-    for t in range(periods):
-        errors[t] = z[t] - drawn[t + 1]
-    after = log_correction(errors, components)
-    if not (np.log(rng.random()) < after - before or settle):
+    if not is_accepted(rng, model, 0, drawn[1:], settle):
         return False
     process[0], process[1], process[2] = drift, rho, variance
     for t in range(periods + 1):

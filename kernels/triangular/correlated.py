@@ -6,7 +6,7 @@ from numpy.random import Generator
 from macrovol.kernels import blas
 from macrovol.kernels.arrays import transposed
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.triangular.linearised import is_accepted, linearise
+from macrovol.kernels.linearised import is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
 BLOCK_CELLS = 2500  # the mixture's small error adds up over the cells of one proposal

@@ -14,11 +14,9 @@ from macrovol.kernels.arrays import assign
 from macrovol.kernels.fours import add_product, draw_four, multiply_four
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
 from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
+from macrovol.kernels.linearised import Linearised, is_accepted, linearise
 from macrovol.kernels.normal import fill_normal
-from macrovol.kernels.triangular.linearised import Linearised, is_accepted, linearise
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
-
-TIE, SHOCK, SLOPE = range(3)  # the rows of a `process`: γ₁ / σ², 1 / σ² and γ₁
 
 
 @kernel
@@ -35,14 +33,17 @@ def _add_products(rows: Matrix, weights: Matrix, sign: float, gram: Matrix, line
 
 
 @kernel
-def _eliminate(design: Matrix, weights: Matrix, process: Matrix) -> tuple[Matrix, Matrix]:
-    """One forward pass through the path's tridiagonal precision.
+def _eliminate(
+    design: Matrix, weights: Matrix, slopes: Vector, shocks: Vector
+) -> tuple[Matrix, Matrix]:
+    """One forward pass through the path's tridiagonal precision, given γ₁ and 1 / σ².
 
     Returns each period's variance given θ and the later periods, and the `links`, laid out as
     `design`: what ties each unknown to the path, and the path's own linear term.
     """
     length, level = len(weights), len(design) - 2
-    tie, shock, slope = load(process, TIE), load(process, SHOCK), load(process, SLOPE)
+    slope, shock = load(slopes, 0), load(shocks, 0)
+    tie = slope * shock
     links, variances, carried = np.empty(design.shape), np.empty(weights.shape), repeat(0.0)
     for t in range(length):
         past, future = repeat(1.0 * (t > 0)) * shock, repeat(1.0 * (t < length - 1)) * tie
@@ -58,16 +59,17 @@ def _eliminate(design: Matrix, weights: Matrix, process: Matrix) -> tuple[Matrix
 
 @kernel
 def _substitute(
-    links: Matrix, variances: Matrix, process: Matrix, unknowns: Matrix, path: Matrix
+    links: Matrix, variances: Matrix, slopes: Vector, shocks: Vector, unknowns: Matrix, path: Matrix
 ) -> None:
     """Turn standard normals in `path` into a draw given θ, from the last period back."""
     length, size, later = len(variances), len(links) - 1, repeat(0.0)
+    tie = load(slopes, 0) * load(shocks, 0)
     for t in range(length - 1, -1, -1):
         pull, variance = load(links, size * length + t), load(variances, t)
         for a in range(size):
             pull = pull - load(links, a * length + t) * load(unknowns, a)
         own = fused(sqrt(variance), load(path, t), variance * pull)
-        later = fused(variance * load(process, TIE), later, own)
+        later = fused(variance * tie, later, own)
         store(path, t, later)
 
 
@@ -86,7 +88,7 @@ def _propose(
     variance, so given the path θ would hardly move."""
     (count, length), level = volatility.paths.shape, len(factors)
     paths, loadings, levels = np.empty((count, length)), np.empty((count, level)), np.empty(count)
-    design, process = np.zeros((level + 2, length, WIDTH)), np.empty((3, WIDTH))
+    design, slopes, shocks = np.zeros((level + 2, length, WIDTH)), np.empty(WIDTH), np.empty(WIDTH)
     weights = np.full((length, WIDTH), 1.0 / prior.initial_sd**2)
     mean, sd = np.empty((level + 1, WIDTH)), np.empty((level + 1, WIDTH))
     for k in range(level + 1):
@@ -109,20 +111,18 @@ def _propose(
                 observed[at(t + 1), lane] = model.observations[cell]
                 weights[at(t + 1), lane] = model.weights[cell]
             mean[level, lane] = prior.initial_mean[i] if constant else prior.intercept_mean[i]
-            slope, shock = volatility.persistence[i], volatility.precision[i, i]
-            process[TIE, lane], process[SHOCK, lane] = slope * shock, shock
-            process[SLOPE, lane] = slope
+            slopes[lane], shocks[lane] = volatility.persistence[i], volatility.precision[i, i]
 
         fill_normal(rng, noise.ravel())
         gram, drawn = np.zeros((level + 1, level + 1, WIDTH)), np.zeros((1, level + 1, WIDTH))
         _add_products(design, weights, 1.0, gram, drawn)
         if not constant:
-            links, variances = _eliminate(design, weights, process)
-            add_product(gram, (level + 1) ** 2 - 1, repeat(length - 1.0), load(process, SHOCK))
+            links, variances = _eliminate(design, weights, slopes, shocks)
+            add_product(gram, (level + 1) ** 2 - 1, repeat(length - 1.0), load(shocks, 0))
             _add_products(links, variances, -1.0, gram, drawn)
         draw_four(gram, drawn, mean, sd, noise[length:])
         if not constant:
-            _substitute(links, variances, process, drawn, noise)
+            _substitute(links, variances, slopes, shocks, drawn, noise)
 
         for lane, i in enumerate(range(first, min(first + WIDTH, count))):
             levels[i] = drawn[0, level, lane]

@@ -8,6 +8,7 @@ from macrovol.kernels.checks import require_finite
 from macrovol.kernels.elementary import exp
 from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
 from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.linearised import log_squares
 from macrovol.kernels.triangular.correlated import draw_joint_paths, draw_joint_process
 from macrovol.kernels.triangular.factors import (
     add_effects,
@@ -19,7 +20,6 @@ from macrovol.kernels.triangular.factors import (
 )
 from macrovol.kernels.triangular.independent import draw_paths, draw_processes
 from macrovol.kernels.triangular.interweaving import interweave, shear
-from macrovol.kernels.triangular.linearised import log_squares
 from macrovol.kernels.triangular.mean import draw_coefficients, draw_triangle
 from macrovol.kernels.triangular.moves import rescale, shift_levels
 from macrovol.kernels.triangular.particles import draw_particle_path
