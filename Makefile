@@ -1,18 +1,20 @@
-PYTHON ?= python3
+WINDOWS := $(filter Windows_NT,$(OS))
+PYTHON ?= $(if $(WINDOWS),python,python3)
 VENV ?= .venv
-BIN := $(abspath $(VENV))/bin
+BIN := $(abspath $(VENV))/$(if $(WINDOWS),Scripts,bin)
 LAYERS := flows analysis models sources storage kernels
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-oldest test-containers lint bench
 
 install: $(VENV)/.installed
 
-# pip would compile bytecode on one core, for the libraries' own tests too.
+# pip would compile bytecode on one core, for the libraries' own tests too. Some libraries ship
+# files for other versions of Python, which do not compile and are never imported.
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "macrovol needs Python 3.11 or later: make PYTHON=/path/to/python")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
-	-$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]' $(PINS)
+	$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib || true
 	touch $@
 
 demo: install
@@ -21,6 +23,15 @@ demo: install
 # The tests start many processes, which should not each compile the sources again.
 test: install
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope --no-loadscope-reorder $(if $(SLOW),,-m "not slow")
+
+# The same tests, with every dependency at its lower bound.
+test-oldest:
+	mkdir -p build && $(PYTHON) tests/support/oldest.py > build/oldest.txt
+	$(MAKE) test VENV=build/oldest PINS="--constraint build/oldest.txt"
+
+test-containers: install
+	$(BIN)/python -m pip install --quiet 'podman-compose>=1.6'
+	PATH="$(BIN):$$PATH" tests/containers/run.sh
 
 # mypy and the import rule need the package as it is installed, so link the layers into that shape.
 lint: install

@@ -7,9 +7,19 @@ name: macrovol
 
 x-macrovol: &macrovol
   image: macrovol
-  build: { context: ., dockerfile: deploy/Dockerfile }
+  pull_policy: never # the service prefect builds it, once
   init: true
   restart: unless-stopped
+
+# A Dask port runs any code that is sent to it, and every user of the host can reach a container's
+# ports. So each peer must show the key that the scheduler makes when it first starts.
+x-dask: &dask
+  DASK_DISTRIBUTED__COMM__TLS__CA_FILE: /keys/dask.pem
+  DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /keys/dask.pem
+  DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__CERT: /keys/dask.pem
+  DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT: /keys/dask.pem
+  DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES: '["distributed.http.health"]'
+  DASK_DISTRIBUTED__WORKER__HTTP__ROUTES: '["distributed.http.health"]'
 
 x-health: &health
   interval: 10s
@@ -33,6 +43,7 @@ services:
 
   prefect:
     <<: *macrovol
+    build: { context: ., dockerfile: deploy/Dockerfile }
     command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
       PREFECT_API_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD:?}@postgres/prefect
@@ -50,12 +61,14 @@ services:
       postgres: { condition: service_healthy }
     healthcheck:
       <<: *health
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:4200/api/health"]
+      test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:4200/api/health"]
 
   runner:
     <<: *macrovol
-    command: [macrovol, serve, --scheduler, "tcp://scheduler:8786"]
+    command: [macrovol, serve, --scheduler, "tls://scheduler:8786"]
     environment:
+      <<: *dask
+      no_proxy: prefect,${no_proxy:-} # Docker hands its proxy to containers
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_API_AUTH_STRING:?}
       PREFECT_WORKER_WEBSERVER_HOST: 127.0.0.1
@@ -64,7 +77,7 @@ services:
       MACROVOL_DATA: ${MACROVOL_SERVICE_DATA:-/data/archive}
       MACROVOL_CACHE: /data/cache
     env_file: [{ path: deploy/secrets.env, required: false }] # FRED_API_KEY, AWS_...
-    volumes: ["data:/data"]
+    volumes: ["data:/data", "keys:/keys:ro"]
     networks: [control, dask]
     stop_grace_period: 20s
     depends_on:
@@ -72,31 +85,39 @@ services:
       scheduler: { condition: service_healthy }
     healthcheck:
       <<: *health
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8080/health"]
+      test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:8080/health"]
 
-  # A Dask scheduler runs any code that is sent to it. Never publish its port.
   scheduler:
     <<: *macrovol
-    command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:8787"]
+    command:
+      - sh
+      - -c
+      - >-
+        python -m macrovol.flows.access /keys/dask.pem &&
+        exec dask scheduler --protocol tls --host 0.0.0.0 --port 8786
+        --no-dashboard --dashboard-address 127.0.0.1:8787
+    environment: *dask
+    volumes: ["keys:/keys"]
     networks: [dask]
     healthcheck:
       <<: *health
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8787/health"]
+      test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:8787/health"]
 
   worker:
     <<: *macrovol
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GB, --no-dashboard, --dashboard-address, "127.0.0.1:8790"]
+    command: [dask, worker, "tls://scheduler:8786", --nthreads, "1", --memory-limit, 2GB, --no-dashboard, --dashboard-address, "127.0.0.1:8790"]
     environment:
+      <<: *dask
       MACROVOL_CACHE: /data/cache
     env_file: [{ path: deploy/secrets.env, required: false }]
-    volumes: ["data:/data"]
+    volumes: ["data:/data", "keys:/keys:ro"]
     networks: [dask]
     deploy: { replicas: 2 }
     depends_on:
       scheduler: { condition: service_healthy }
     healthcheck:
       <<: *health
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8790/health"]
+      test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:8790/health"]
 
 networks:
   database: { internal: true }
@@ -107,3 +128,4 @@ volumes:
   database: {}
   prefect: {}
   data: {}
+  keys: {}

@@ -6,7 +6,7 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends curl \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 macrovol \
-    && install --directory --owner macrovol --group macrovol /data
+    && install --directory --owner macrovol --group macrovol --mode 700 /data /keys
 
 COPY deploy/requirements.txt /tmp/requirements.txt
 RUN pip install --no-cache-dir --requirement /tmp/requirements.txt

@@ -13,18 +13,21 @@ import dask.config
 import dask.system
 from distributed import Client, LocalCluster
 
+from macrovol.flows import access
 from macrovol.flows.cluster import Cluster
 from macrovol.flows.errors import StudyError
-from macrovol.flows.processes import child
+from macrovol.flows.processes import child, log_tail
 from macrovol.flows.slurm import slurm_jobs
 from macrovol.kernels.cache import cache_root
 
 CONNECT_SECONDS = 10
+START_SECONDS = 300  # imports from a network drive can take minutes
 STOP_SECONDS = 4.0
 WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate, which threadpoolctl cannot limit
     # Dask's default makes glibc map and unmap every array of over 128 kB, at each sweep.
     "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
     "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
@@ -55,27 +58,40 @@ def _owned(manager: Any) -> Iterator[Cluster]:
 
 @contextlib.contextmanager
 def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
+    key = access.write_key(scratch / access.KEY_FILE)
     options = ["--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0"]
-    options += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    options += ["--local-directory", str(scratch)]
+    options += ["--host", "127.0.0.1", "--no-dashboard", "--local-directory", str(scratch)]
+    options += [f"--tls-{part}={key}" for part in ("ca-file", "cert", "key")]
+    options += access.worker_options()
     log = scratch / "workers.log"
     environment = os.environ | WORKER_ENVIRONMENT | {"MACROVOL_CACHE": str(cache_root().resolve())}
-    with (
-        LocalCluster(
+    with dask.config.set(access.NO_PAGES):
+        local = LocalCluster(
             n_workers=0,
             host="127.0.0.1",
+            security=access.security(key),
             dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
+            scheduler_kwargs={
+                "dashboard": False,
+                "preload": access.preloads("scheduler"),
+                "local_directory": str(scratch),
+            },
             silence_logs=logging.CRITICAL,
-        ) as local,
+        )
+    with (
+        local,
         child(
             "distributed.cli.dask_worker", [local.scheduler_address, *options], environment, log
         ) as process,
         _owned(local) as cluster,
     ):
+        deadline = time.monotonic() + START_SECONDS
         while cluster.threads < workers:
-            if process.poll() is not None:
-                raise OSError(f"The Dask workers did not start:\n{log.read_text()[-2000:]}")
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise StudyError(
+                    f"Only {cluster.threads} of {workers} Dask workers started. Try fewer, with "
+                    f"--workers. Their log ends:\n{log_tail(log)}"
+                )
             time.sleep(0.05)
         yield cluster
 

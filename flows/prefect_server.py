@@ -4,8 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
-import socket
 import sqlite3
 import time
 import uuid
@@ -18,7 +16,9 @@ from typing import Any
 import httpx
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.processes import child
+from macrovol.flows.loopback import bypass_proxies, free_port, is_ours
+from macrovol.flows.privacy import make_private, private_folder, write_private
+from macrovol.flows.processes import child, log_tail
 from macrovol.kernels.cache import cache_root
 
 NO_TELEMETRY = {
@@ -30,12 +30,6 @@ NO_TELEMETRY = {
 START_SECONDS = 300
 
 Connect = Callable[[], contextlib.AbstractContextManager[None]]
-
-
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 def _save_template(database: Path, template: Path) -> None:
@@ -91,13 +85,6 @@ def disable_telemetry() -> None:
         os.environ.setdefault(key, value)
 
 
-def bypass_proxies() -> None:
-    """A proxy would get the calls to a server on loopback, and could not pass them on."""
-    bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
-    if "127.0.0.1" not in bypass:
-        os.environ["no_proxy"] = f"{bypass},127.0.0.1".lstrip(",")
-
-
 def _is_healthy(url: str) -> bool:
     try:
         return httpx.get(f"{url}/health", verify=False, trust_env=False).is_success
@@ -113,14 +100,18 @@ def start_server(
 
     Only a `lasting` one has the UI and the services that fire schedules.
     """
-    bypass_proxies()
     url, log, database = f"http://127.0.0.1:{port}/api", home / "prefect.log", home / "prefect.db"
     template = cache_root() / f"prefect-{version('prefect')}.db"
     is_new, migrated = not database.exists(), False
+    private_folder(home)
     if is_new:
         with contextlib.suppress(OSError):
-            shutil.copy(template, database)
+            write_private(database, template.read_bytes())
             migrated = True
+    database.touch(mode=0o600)  # it holds webhooks' addresses, and SQLite's other files follow it
+    log.touch(mode=0o600)
+    for path in home.glob("prefect.*"):
+        make_private(path)
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
     environment |= NO_TELEMETRY | {
         "PREFECT_HOME": str(home),
@@ -141,9 +132,9 @@ def start_server(
 
         def wait() -> str:
             deadline = time.monotonic() + START_SECONDS
-            while not _is_healthy(url):
+            while not (_is_healthy(url) and is_ours(port)):
                 if process.poll() is not None or time.monotonic() > deadline:
-                    raise OSError(f"The Prefect server did not start:\n{log.read_text()[-2000:]}")
+                    raise OSError(f"The Prefect server did not start:\n{log_tail(log)}")
                 time.sleep(0.1)
             if is_new and not template.exists():
                 _save_template(database, template)
@@ -163,6 +154,7 @@ def prefect_server(scratch: Path) -> Iterator[Connect]:
     Starting does not wait, so that the cluster's start and compilation overlap with it.
     """
     disable_telemetry()
+    bypass_proxies()
     password = new_password()
     with contextlib.ExitStack() as stack:
         wait = None

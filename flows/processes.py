@@ -1,7 +1,8 @@
 """Child processes that cannot outlive their parent, even if it is killed.
 
-A child watches its standard input, a pipe that closes when the parent ends. Children are started
-as commands rather than through multiprocessing, so a user's script needs no main guard.
+A child looks for its parent a few times a second. It does not wait on a pipe instead, since on
+Windows a blocked read of standard input hangs the import of NumPy. Children are started as commands
+rather than through multiprocessing, so a user's script needs no main guard.
 """
 
 import contextlib
@@ -12,18 +13,33 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import psutil
+
 YOUNG_OBJECTS = 100_000  # between collections; Python's 700 costs a fifth of a server's imports
+WATCH_SECONDS = 0.2
 
 
-def _signal_group(pid: int, gently: bool = False) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        if hasattr(os, "killpg"):
-            os.killpg(pid, signal.SIGTERM if gently else signal.SIGKILL)
-        else:
-            os.kill(pid, signal.SIGTERM)
+def _family(head: psutil.Process) -> list[psutil.Process]:
+    """A process, after all its descendants."""
+    try:
+        return [*head.children(recursive=True), head]
+    except psutil.Error:
+        return []
+
+
+def _kill(group: int, family: list[psutil.Process]) -> None:
+    """Windows has no process groups to signal. Elsewhere the group also holds any orphans."""
+    for member in family:
+        if member.pid != group or not hasattr(os, "killpg"):
+            with contextlib.suppress(psutil.Error):
+                member.kill()
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(group, signal.SIGKILL)
 
 
 @contextlib.contextmanager
@@ -37,37 +53,47 @@ def child(
     """Run `python -m module`, in the log's folder if it has a log and else on standard error.
 
     Its own session keeps Ctrl-C away from it, so that we decide the order in which things stop.
+    On Windows nothing can ask it to stop, so it gets no `grace_seconds`.
     """
     with log.open("ab") if log else contextlib.nullcontext(sys.stderr) as output:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, module, *arguments],
-            stdin=subprocess.PIPE,
+            [sys.executable, "-P", "-m", __name__, str(os.getpid()), module, *arguments],
+            stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             cwd=log.parent if log else None,
             env=environment,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
     with process:
+        head = psutil.Process(process.pid)
         try:
             yield process
         finally:
             try:
-                if grace_seconds:
-                    _signal_group(process.pid, gently=True)
-                    with contextlib.suppress(subprocess.TimeoutExpired):
+                if grace_seconds and hasattr(os, "killpg"):
+                    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                        os.killpg(process.pid, signal.SIGTERM)
                         process.wait(grace_seconds)
             finally:
-                _signal_group(process.pid)
+                _kill(process.pid, _family(head))
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
-    _signal_group(os.getpid())
+def log_tail(log: Path) -> str:
+    return log.read_text("utf-8", "replace")[-2000:]
+
+
+def _end_with(parent_id: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(WATCH_SECONDS)
+    _kill(os.getpid(), _family(psutil.Process()))
 
 
 if __name__ == "__main__":
     gc.set_threshold(YOUNG_OBJECTS)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    del sys.argv[0]
+    threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
+    del sys.argv[:2]
     runpy.run_module(sys.argv[0], run_name="__main__")

@@ -10,7 +10,9 @@ from macrovol.sources.archive import Archive
 from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError
 from macrovol.sources.formula import Formula
-from macrovol.sources.vintages import Vintage, candidates
+from macrovol.sources.vintages import Vintage, candidates, this_month
+
+FAILURES_SHOWN = 3
 
 
 def month_of(label: str) -> str:
@@ -59,36 +61,48 @@ class Releases:
             return set(sorted(months)[-1:])
         return {month for month in months if month in self.known or month > max(self.known)}
 
-    def _fetch(self, source: str, label: str | None) -> None:
+    def _unlisted(self, source: str, listed: list[str]) -> set[str]:
+        """A backfill's months that may be had though the publisher does not list them.
+
+        Some list only their recent vintages, and FRED lists none without a key.
+        """
+        publisher = PUBLISHERS[source]
+        if not (self.span and publisher.has_history) or (listed and publisher.lists_all):
+            return set()
+        last = min(self.span[1], max(map(month_of, listed), default=this_month()))
+        months = pd.period_range(self.span[0], last, freq="M")
+        return set(map(str, months)) - set(map(month_of, listed))
+
+    def _download(self, source: str, names: list[str]) -> None:
         try:
-            self.archive.fetch(source, label, self.sources[source])
-        except DataError as error:
-            self.problems.append(str(error))
+            listed = self.archive.published(source, names)
+        except DataError:
+            listed = []  # the newest file may still be at a known address
+        held = [
+            label
+            for label in self.archive.vintages(source)
+            if all(self.archive.holds(source, label, name) for name in names)
+        ]
+        offered = [*listed, *self._unlisted(source, listed) - set(map(month_of, held))]
+        wanted = self._wanted({month_of(label) for label in (*offered, *held)})
+        missing = sorted(each for each in offered if month_of(each) in wanted and each not in held)
+        # A publisher can also replace its newest file without renaming it.
+        newest = [None] if not self.span and (not listed or listed[-1] not in missing) else []
+        failures = {}
+        for label in (*missing, *newest):
+            try:
+                self.archive.fetch(source, label, names)
+            except DataError as error:
+                failures[label or "the newest"] = str(error)
+        self.problems += list(failures.values())[:FAILURES_SHOWN]
+        if rest := list(failures)[FAILURES_SHOWN:]:
+            self.problems.append(f"Nor could these vintages of {source}: {', '.join(rest)}.")
 
     def download(self) -> None:
         """One vintage that cannot be had does not keep the others out."""
         for source, names in self.sources.items():
-            if source not in PUBLISHERS:
-                continue
-            try:
-                listed = self.archive.published(source, names)
-            except DataError:
-                listed = []  # the newest file may still be at a known address
-            held = self.archive.vintages(source)
-            if self.span and PUBLISHERS[source].has_history:
-                # Publishers list only their recent vintages.
-                months = {str(month) for month in pd.period_range(*self.span, freq="M")}
-                newest = max(map(month_of, listed), default=self.span[1])
-                unlisted = months - {month_of(label) for label in (*listed, *held)}
-                if source == "fred-md":
-                    listed = [*(month for month in unlisted if month < newest), *listed]
-            wanted = self._wanted({month_of(label) for label in (*listed, *held)})
-            missing = [label for label in listed if month_of(label) in wanted and label not in held]
-            for label in sorted(missing):
-                self._fetch(source, label)
-            # A publisher can also replace its newest file without renaming it.
-            if not self.span and (not listed or listed[-1] not in missing):
-                self._fetch(source, None)
+            if source in PUBLISHERS:
+                self._download(source, names)
 
     def months(self) -> list[str]:
         """The months to consider, oldest first."""

@@ -15,6 +15,7 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Status
 
+from macrovol.flows import access
 from macrovol.flows.errors import StudyError
 from macrovol.kernels.cache import cache_root
 
@@ -58,8 +59,7 @@ async def _drop_ended(jobs: Any) -> None:
 def slurm_jobs(workers: int | None, environment: Mapping[str, str]) -> Iterator[Any]:
     """A Dask cluster manager that keeps enough jobs for `workers`, replacing those that end.
 
-    Compute nodes must reach the scheduler, and it runs any code sent to it. So it speaks TLS, with
-    keys made for the occasion and handed over in a private folder.
+    Its key is handed to the compute nodes in a private folder, which goes when the study ends.
     """
     try:
         from dask_jobqueue import SLURMCluster
@@ -71,24 +71,32 @@ def slurm_jobs(workers: int | None, environment: Mapping[str, str]) -> Iterator[
         raise StudyError("There is no sbatch here. Run this on a node that can submit Slurm jobs.")
 
     shared = _setting("shared-temp-directory", cache_root() / "slurm")
-    keys = Path(os.path.expandvars(shared)).expanduser()
-    keys.mkdir(mode=0o700, parents=True, exist_ok=True)
+    shared = Path(os.path.expandvars(shared)).expanduser().absolute()
+    shared.mkdir(mode=0o700, parents=True, exist_ok=True)
     cores = _setting("cores", 1)
     processes = _setting("processes", cores)
     exports = [f"export {key}={value}" for key, value in environment.items()]
     deaths = max(ALLOWED_DEATHS, dask.config.get("distributed.scheduler.allowed-failures"))
-    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": deaths}
-    with SLURMCluster(
-        cores=cores,
-        processes=processes,
-        memory=_setting("memory", f"{2 * cores}GB"),
-        job_script_prologue=[*exports, *_setting("job-script-prologue", [])],
-        worker_extra_args=["--dashboard-address=127.0.0.1:0", *_setting("worker-extra-args", [])],
-        scheduler_options=scheduler | _setting("scheduler-options", {}),
-        security=True,
-        shared_temp_directory=str(keys),
-        silence_logs="critical",
-    ) as jobs:
+    scheduler: dict[str, Any] = {"dashboard_address": "127.0.0.1:0", "allowed_failures": deaths}
+    scheduler |= _setting("scheduler-options", {})
+    # A dashboard stays open only for a user who has given it an address.
+    is_closed = "dashboard_address" not in _setting("scheduler-options", {})
+    if is_closed:
+        scheduler["preload"] = [*scheduler.get("preload", ()), *access.preloads("scheduler")]
+    with contextlib.ExitStack() as stack:
+        keys = Path(stack.enter_context(tempfile.TemporaryDirectory("-macrovol", dir=shared)))
+        with dask.config.set(access.NO_PAGES if is_closed else {}):
+            jobs = SLURMCluster(
+                cores=cores,
+                processes=processes,
+                memory=_setting("memory", f"{2 * cores}GB"),
+                job_script_prologue=[*exports, *_setting("job-script-prologue", [])],
+                worker_extra_args=[*access.worker_options(), *_setting("worker-extra-args", [])],
+                scheduler_options=scheduler,
+                security=access.security(access.write_key(keys / access.KEY_FILE)),
+                silence_logs="critical",
+            )
+        stack.enter_context(jobs)
         _check_script(jobs.job_script())
         # With a target between two whole jobs, Dask would submit and cancel the last in turn.
         count = math.ceil(workers / processes)

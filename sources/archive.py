@@ -1,8 +1,9 @@
 """The archive of vintages: look them up, read them, and add to them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from macrovol.sources.shelf import Shelf, check_name, sha256
 from macrovol.sources.tables.containers import read_bytes
 from macrovol.sources.tables.table import Table
 from macrovol.sources.vintages import Vintage, candidates
+
+if TYPE_CHECKING:
+    from macrovol.sources.downloads.client import Experience
 
 Value = TypeVar("Value")
 
@@ -56,6 +60,9 @@ class Archive:
         """The archived vintages of a source, oldest first."""
         return self.shelf.vintages(source)
 
+    def holds(self, source: str, vintage: str, series: str) -> bool:
+        return any(each.table.find(series) for each in self.tables(source, vintage))
+
     def resolve(
         self, source: str, pin: str | None = None, as_of: str | None = None, series: str = ""
     ) -> str:
@@ -65,7 +72,7 @@ class Archive:
         """
         held = self.vintages(source)
         for label in candidates(held, pin, as_of):
-            if not series or any(each.table.find(series) for each in self.tables(source, label)):
+            if not series or self.holds(source, label, series):
                 return label
         if source in PUBLISHERS and not self.offline:
             return self.fetch(source, pin or as_of, [series] if series else []).vintage
@@ -125,7 +132,7 @@ class Archive:
         from macrovol.sources.downloads.dispatch import published
 
         self._require_online()
-        return published(source, names)
+        return published(self._experience, source, names)
 
     def fetch(
         self,
@@ -139,7 +146,7 @@ class Archive:
 
         self._require_online()
         self.shelf.check_format()
-        release = download(source, vintage, names, url)
+        release = download(self._experience, source, vintage, names, url)
         if release.is_snapshot:
             # A file with no date of its own is a new vintage only if it has changed.
             for label in self.vintages(source)[-1:]:
@@ -198,6 +205,12 @@ class Archive:
         names = self.shelf.files(source, vintage)
         return {name: self.shelf.read(source, vintage, name) for name in names}
 
+    @cached_property
+    def _experience(self) -> "Experience":
+        from macrovol.sources.downloads.client import Experience
+
+        return Experience()
+
     def _require_online(self) -> None:
         if self.offline:
             raise DataError("Nothing can be downloaded offline.\nRun without --offline.")
@@ -207,11 +220,12 @@ def _subject(source: str, name: str, content: bytes, vintage: Vintage | None = N
     """Check a file, and say what it holds: publishers rename files, so a name does not tell."""
     check_name(name, "file")
     tables = inspect(source, name, content)
-    for table in tables if source == "fred-md" else []:
-        if vintage and (implied := label_of(table)) and implied > vintage.month:
+    for table in tables if source in ("fred-md", "fred-qd") else []:
+        last, implied = table.frame.index[-1], label_of(table)
+        if vintage and (implied or str(last.asfreq("M", "start"))) > vintage.month:
+            advice = f"It looks like {implied}." if implied else "Give its release month."
             raise DataError(
-                f"{name} runs to {table.frame.index[-1]}, so it cannot be the vintage {vintage}.\n"
-                f"It looks like {implied}."
+                f"{name} runs to {last}, so it cannot be the vintage {vintage}.\n{advice}"
             )
     return {column for table in tables for column in table.frame} or {name}
 

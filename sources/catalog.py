@@ -1,14 +1,13 @@
 """The sources that have a publisher, and what a file must be to count as one of theirs."""
 
 import re
-from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
+
+import pandas as pd
 
 from macrovol.sources.errors import DataError, NoTableError
 from macrovol.sources.publishers.bea import read_accounts
 from macrovol.sources.reading import read_grids, read_tables
-from macrovol.sources.tables.containers import read_bytes, unpack
 from macrovol.sources.tables.table import Table
 from macrovol.sources.vintages import this_month
 
@@ -19,13 +18,22 @@ class Publisher(NamedTuple):
     one_file: bool = False  # so that any other file for a vintage is a correction
     has_history: bool = False  # past vintages can be downloaded
     takes_names: bool = False  # of series, files or countries to download
+    lists_all: bool = False  # its list of vintages, where it gives one, leaves none out
+    longest_delay: int | None = None  # months by which a whole file can fall short of its vintage
 
 
 PUBLISHERS = {
-    "fred-md": Publisher("FRED-MD", "fred-md", one_file=True, has_history=True),
-    "fred-qd": Publisher("FRED-QD", "fred-qd", one_file=True, has_history=True),
-    "fred": Publisher("FRED and ALFRED series", has_history=True, takes_names=True),
-    "g17": Publisher("G.17 industrial production", "g17", one_file=True, has_history=True),
+    "fred-md": Publisher("FRED-MD", "fred-md", one_file=True, has_history=True, longest_delay=3),
+    "fred-qd": Publisher("FRED-QD", "fred-qd", one_file=True, has_history=True, longest_delay=7),
+    "fred": Publisher("FRED and ALFRED series", has_history=True, takes_names=True, lists_all=True),
+    "g17": Publisher(
+        "G.17 industrial production",
+        "g17",
+        one_file=True,
+        has_history=True,
+        lists_all=True,
+        longest_delay=5,
+    ),
     "french": Publisher("Kenneth French's data library", "french", takes_names=True),
     "bea-pce": Publisher("BEA consumption by product", "bea-pce"),
     "bea-io": Publisher("BEA bridge and input-output tables"),
@@ -56,11 +64,13 @@ def inspect(source: str, name: str, content: bytes) -> list[Table]:
 
 
 def label_in(name: str) -> str | None:
-    """The vintage in a file name such as 2020-01.csv, FRED-MD_2025m12.csv or 2026-rev-08-md.csv."""
-    match = re.search(r"(?<!\d)((?:19|20)\d\d)(-rev-|[-_m])(0[1-9]|1[0-2])(?!\d)", name.lower())
-    if not match:
+    """The vintage in a file name such as 2020-01.csv, FRED-QD_2019m1.csv or 2026-rev-08-md.csv."""
+    name = name.lower()
+    month = r"(?:-rev-|[-_m])(0[1-9]|1[0-2])|m([1-9])"
+    if not (match := re.search(rf"(?<!\d)((?:19|20)\d\d)(?:{month})(?!\d)", name)):
         return None
-    return f"{match[1]}-{match[3]}" + ("-rev1" if re.search(r"(?<![a-z])rev", name.lower()) else "")
+    revision = "-rev1" if re.search(r"(?<![a-z])rev", name) else ""
+    return f"{match[1]}-{int(match[2] or match[3]):02}{revision}"
 
 
 def label_of(table: Table) -> str | None:
@@ -68,29 +78,12 @@ def label_of(table: Table) -> str | None:
     return str(table.frame.index[-1] + 1) if table.layout == "fred-md" else None
 
 
-def sort_into_vintages(
-    source: str, paths: Sequence[Path], vintage: str | None
-) -> dict[str, dict[str, bytes]]:
-    """Files from disk, unpacked, by vintage: `vintage`, or what each file tells, or this month.
-
-    Of several files with dates in their names, such as a zip of past vintages, `vintage` picks one.
-    """
-    files: dict[str, bytes] = {}
-    for path in paths:
-        for name, content in unpack(read_bytes(path, str(path)), path.name).items():
-            if files.setdefault(name, content) != content:
-                raise DataError(f'Two of the files are named "{name}".\nAdd them one at a time.')
-    dated = {name: label_in(name) for name in files}
-    if source in ("fred-md", "fred-qd") and len(set(dated.values()) - {None}) > 1:
-        files = {
-            name: files[name] for name in files if dated[name] and vintage in (None, dated[name])
-        }
-    if vintage:
-        return {vintage: files}
-    vintages: dict[str, dict[str, bytes]] = {}
-    for name, content in files.items():
-        label = dated[name] if source in PUBLISHERS else None
-        if label is None and source == "fred-md":
-            label = label_of(inspect(source, name, content)[0])
-        vintages.setdefault(label or this_month(), {})[name] = content
-    return dict(sorted(vintages.items()))
+def contradiction(source: str, table: Table, label: str) -> str | None:
+    """How a table's last date speaks against its being this vintage, if it does."""
+    last, month = table.frame.index[-1], pd.Period(label[:7], "M")
+    delay = PUBLISHERS[source].longest_delay if source in PUBLISHERS else None
+    if label[:7] != this_month() and last.asfreq("M", "start") > month:
+        return f"runs to {last}"
+    if delay and last.asfreq("M", "end") + delay < month:
+        return f"stops in {last}"
+    return None

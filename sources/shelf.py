@@ -7,6 +7,7 @@ import json
 import os
 import re
 import shutil
+import time
 import uuid
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -14,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import fsspec
+import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
 from macrovol.sources import limits
@@ -21,6 +23,7 @@ from macrovol.sources.errors import DataError
 from macrovol.sources.vintages import LABEL, Vintage
 
 FORMAT_VERSION = 1
+PATIENCE = 10.0  # seconds to wait for another process
 _FORMAT = "format.json"  # format 1 has none; a later one writes it to keep this release out
 _HASH = ".sha256"
 _CLAIM = ".claim"
@@ -89,7 +92,7 @@ class Shelf:
             if isinstance(self._fs, LocalFileSystem):
                 with self._staged(source, files) as stage:
                     try:
-                        stage.rename(folder)
+                        _move(stage, Path(folder))
                     except OSError:
                         if not os.path.exists(folder):
                             raise
@@ -144,11 +147,10 @@ class Shelf:
                 return True
             with self._staged(source, files) as stage:
                 for name in files:
-                    try:
-                        os.link(stage / name, f"{folder}/{name}")  # a rename would overwrite
-                    except FileExistsError:
+                    if not _reserve(Path(folder, name), _hash_line(name, files[name])):
                         return False
-                    (stage / (name + _HASH)).replace(f"{folder}/{name}{_HASH}")
+                    for each in (name + _HASH, name):
+                        _move(stage / each, Path(folder, each))
             return True
 
     @contextmanager
@@ -205,6 +207,35 @@ class Shelf:
                 f"The archive {self.root} cannot be {verb}: {error.strerror or error}.\n"
                 "Check its permissions and free space, or choose another with --data."
             ) from None
+
+
+def _move(source: Path, target: Path) -> None:
+    """Rename, waiting for a reader or a virus scanner that has the file open on Windows."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(PermissionError),
+        stop=tenacity.stop_after_delay(PATIENCE),
+        wait=tenacity.wait_fixed(0.05),
+        reraise=True,
+    )
+    retrying(source.replace, target)
+
+
+def _reserve(path: Path, hash_line: bytes) -> bool:
+    """Take a file's name by creating its hash, since a rename would overwrite a rival's file.
+
+    That needs no hard links, which some network drives lack. A hash whose file does not follow
+    was left by a writer that stopped.
+    """
+    if path.exists():
+        return False
+    try:
+        with open(f"{path}{_HASH}", "xb") as stream:
+            stream.write(hash_line)
+    except FileExistsError:
+        deadline = time.monotonic() + PATIENCE
+        while not path.exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+    return not path.exists()
 
 
 def _hash_line(name: str, content: bytes) -> bytes:

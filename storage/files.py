@@ -5,14 +5,32 @@ import glob
 import os
 import posixpath
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
+import tenacity
 from fsspec.implementations.local import LocalFileSystem
 
 from macrovol.storage.errors import StoreError
+
+PATIENCE = 10.0  # seconds to wait for a file that another process has open
+WINDOWS = os.name == "nt"
+
+Result = TypeVar("Result")
+
+
+def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
+    """Windows and its network drives refuse to replace or remove a file that someone has open."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(PermissionError),
+        stop=tenacity.stop_after_delay(PATIENCE),
+        wait=tenacity.wait_random(0.01, 0.1),
+        reraise=True,
+    )
+    return retrying(action, *arguments)
 
 
 def storage_options(url: str) -> dict[str, Any]:
@@ -26,27 +44,32 @@ def storage_options(url: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Folder:
+    """`url` means the same in any working directory and on any worker.
+
+    Off the local disk it is the address as given, since `path` lacks the host or the account.
+    """
+
     fs: fsspec.AbstractFileSystem
     path: str
+    url: str
 
     @classmethod
     def at(cls, url: str | Path) -> "Folder":
+        url = str(url)
         try:
-            return cls(*fsspec.url_to_fs(str(url), **storage_options(str(url))))
+            fs, path = fsspec.url_to_fs(url, **storage_options(url))
         except (ImportError, ValueError) as error:
             raise StoreError(f"Cannot use {url} as a store: {error}.") from None
+        if isinstance(fs, LocalFileSystem):
+            return cls(fs, path, path)
+        return cls(fs, path, url if url.endswith("://") else url.rstrip("/"))
 
     @property
     def is_local(self) -> bool:
         return isinstance(self.fs, LocalFileSystem)
 
-    @property
-    def url(self) -> str:
-        """An address that means the same in any working directory."""
-        return self.path if self.is_local else self.fs.unstrip_protocol(self.path)
-
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(self.fs, self._inside(name))
+        return Folder(self.fs, self._inside(name), posixpath.join(self.url, name))
 
     def _inside(self, name: str) -> str:
         if name.startswith("/") or ".." in name.replace("\\", "/").split("/"):
@@ -64,6 +87,8 @@ class Folder:
 
     def read(self, name: str) -> bytes | None:
         try:
+            if WINDOWS and self.is_local:  # there, a file that is being replaced cannot be opened
+                return bytes(patiently(self.fs.cat_file, self._inside(name)))
             return bytes(self.fs.cat_file(self._inside(name)))
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -81,13 +106,16 @@ class Folder:
                 if target.suffix == ".json":  # draws can be made again after a power cut
                     file.flush()
                     os.fsync(file.fileno())
-            partial.replace(target)
+            patiently(partial.replace, target)
         finally:
             partial.unlink(missing_ok=True)
 
     def remove(self, name: str) -> None:
         with contextlib.suppress(FileNotFoundError):
-            self.fs.rm_file(self._inside(name))
+            if self.is_local:
+                patiently(self.fs.rm_file, self._inside(name))
+            else:
+                self.fs.rm_file(self._inside(name))
 
     def remove_all(self) -> None:
         # Except on a local disk, `rm` takes a pattern: "results[1]" would mean "results1".

@@ -3,13 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from macrovol.flows.prefect_server import (
-    NO_TELEMETRY,
-    free_port,
-    new_password,
-    pointed_at,
-    start_server,
-)
+from macrovol.flows.loopback import free_port
+from macrovol.flows.prefect_server import NO_TELEMETRY, new_password, pointed_at, start_server
 
 
 def pytest_collection_modifyitems(items):
@@ -37,19 +32,20 @@ def real_formats():
 
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
-    """No test sends telemetry, or sees the user's own server, store or settings."""
+    """No test sends telemetry, or sees the user's own server, store, proxy or settings."""
     home = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
         for name in ("STORE", "DATA", "SCHEDULER", "WEBHOOK"):
             patch.delenv(f"MACROVOL_{name}", raising=False)
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
             patch.delenv(name)
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            patch.delenv(name)
         settings = {
             "PREFECT_HOME": str(home / "prefect"),
             "MACROVOL_HOME": str(home / "macrovol"),
             "AWS_EC2_METADATA_DISABLED": "true",
             "OMP_NUM_THREADS": "1",
-            "no_proxy": "127.0.0.1",
         }
         for name, value in (NO_TELEMETRY | settings).items():
             patch.setenv(name, value)

@@ -51,11 +51,14 @@ def add(
     data: ArchiveRoot = "archive",
 ) -> None:
     """Check files and archive them, as a publisher's source or one of your own."""
+    from macrovol.sources.adding import sort_into_vintages
     from macrovol.sources.archive import Archive
-    from macrovol.sources.catalog import sort_into_vintages
 
     source, archive = source.lower(), Archive(data)
-    for label, contents in sort_into_vintages(source, files, vintage).items():
+    vintages = sort_into_vintages(
+        archive, source, files, vintage, lambda remark: typer.echo(remark, err=True)
+    )
+    for label, contents in vintages.items():
         _report(source, archive.add(source, label, contents))
 
 

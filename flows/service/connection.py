@@ -5,13 +5,16 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import platformdirs
 from prefect import get_client, settings
 from prefect.client.orchestration import SyncPrefectClient
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.prefect_server import bypass_proxies, pointed_at, require_server
+from macrovol.flows.loopback import bypass_proxies, is_ours
+from macrovol.flows.prefect_server import pointed_at, require_server
+from macrovol.flows.privacy import make_private
 
 POOL = "macrovol"
 ADDRESS_FILE = "server.json"
@@ -24,19 +27,25 @@ def service_home() -> Path:
 
 def local_server() -> dict[str, str] | None:
     path = service_home() / ADDRESS_FILE
-    return json.loads(path.read_text()) if path.exists() else None
+    if not path.exists():
+        return None
+    make_private(path.parent)
+    make_private(path)
+    return dict(json.loads(path.read_bytes()))
 
 
 @contextlib.contextmanager
 def connected() -> Iterator[SyncPrefectClient]:
+    bypass_proxies()
     with contextlib.ExitStack() as stack:
         if not settings.PREFECT_API_URL.value():
-            if (server := local_server()) is None:
+            server = local_server()
+            # Once the server has stopped, or on another login node, the port may be a stranger's.
+            if server is None or not is_ours(urlsplit(server["url"]).port or 0):
                 raise StudyError(
                     "This needs a Prefect server. Set PREFECT_API_URL and "
                     "PREFECT_API_AUTH_STRING, or start one on this machine with: macrovol serve"
                 )
-            bypass_proxies()
             stack.enter_context(pointed_at(server["url"], server["password"]))
         require_server()
         yield stack.enter_context(get_client(sync_client=True))

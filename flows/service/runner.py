@@ -9,7 +9,9 @@ from collections.abc import Callable, Mapping
 from prefect import settings
 
 from macrovol.flows.errors import StudyError
+from macrovol.flows.loopback import bypass_proxies
 from macrovol.flows.prefect_server import new_password, start_server
+from macrovol.flows.privacy import write_private
 from macrovol.flows.processes import child
 from macrovol.flows.service.connection import (
     ADDRESS_FILE,
@@ -31,12 +33,9 @@ def _start_local_server(stack: contextlib.ExitStack, port: int) -> dict[str, str
                 "otherwise choose another with --port."
             )
     home = service_home()
-    home.mkdir(mode=0o700, parents=True, exist_ok=True)
     password = (local_server() or {}).get("password") or new_password()
     url = stack.enter_context(start_server(home, port, password, lasting=True))()
-    path = home / ADDRESS_FILE
-    path.touch(mode=0o600)
-    path.write_text(json.dumps({"url": url, "password": password}))
+    write_private(home / ADDRESS_FILE, json.dumps({"url": url, "password": password}).encode())
     return {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": password}
 
 
@@ -45,6 +44,7 @@ def serve(defaults: Mapping[str, str], port: int, limit: int, say: Callable[[str
 
     `defaults` are the MACROVOL_ variables for jobs that name no store, archive or cluster.
     """
+    bypass_proxies()  # before the runner's environment is copied from ours
     with contextlib.ExitStack() as stack:
         environment = {"PREFECT_WORKER_QUERY_SECONDS": "2", **os.environ, **defaults}
         if not settings.PREFECT_API_URL.value():

@@ -7,6 +7,7 @@ import logging
 import re
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from urllib.parse import urljoin, urlsplit
 
 import httpx
@@ -17,9 +18,11 @@ from macrovol.sources.errors import DataError
 from macrovol.sources.tables.text import is_web_page
 
 ATTEMPTS = 4
+SILENT_ATTEMPTS = 2  # so that a host that never answers costs about a minute
 TIMEOUT = 30.0  # seconds of silence
 DEADLINE = 900.0  # seconds for one whole body
 LONGEST_WAIT = 300.0  # seconds that a Retry-After may ask for
+RESPITE = 600.0  # seconds for which a host that was down is not asked again
 
 pause = time.sleep
 
@@ -29,10 +32,25 @@ class DownloadError(DataError):
 
 
 class _TransientError(Exception):
-    def __init__(self, reason: str, wait: float = 0.0, unreachable: bool = False) -> None:
+    def __init__(self, reason: str, wait: float = 0.0) -> None:
         super().__init__(reason)
         self.wait = wait
-        self.unreachable = unreachable
+
+
+class _HostDown(_TransientError):
+    """A failure that any other address at the host would share."""
+
+
+class _Silence(_HostDown):
+    """A failure that costs a whole time-out."""
+
+
+@dataclass
+class Experience:
+    """What one download learns that spares the next its time."""
+
+    down: dict[str, tuple[float, str]] = field(default_factory=dict)  # by host: until when, and why
+    kept: dict[str, bytes | DownloadError] = field(default_factory=dict)  # by address
 
 
 def redact(text: str) -> str:
@@ -50,18 +68,31 @@ for _name in ("httpx", "httpcore.http11", "httpcore.proxy"):
 
 
 class Client(httpx.Client):
-    """One download's requests. A host that cannot be reached is not tried again."""
+    """One download's requests."""
 
-    def __init__(self) -> None:
-        # FRED refuses clients that pose as a browser.
-        super().__init__(timeout=TIMEOUT, follow_redirects=True, headers={"User-Agent": "macrovol"})
-        self._unreachable: dict[str, str] = {}
+    def __init__(self, experience: Experience) -> None:
+        # FRED refuses clients that pose as a browser, and stalls on names that it does not know.
+        # So the user agent stays httpx's own.
+        super().__init__(timeout=TIMEOUT, follow_redirects=True)
+        self._experience = experience
 
     def file(self, url: str, query: Mapping[str, str] | None = None) -> bytes:
         """A data file. A web page in its place is a failure, whatever its status."""
         content, _ = self._body(url, query or {})
         if is_web_page(content[:1000].decode("utf-8-sig", "ignore")):
             raise DownloadError(f"{redact(url)} gave a web page, not data")
+        return content
+
+    def kept_file(self, url: str) -> bytes:
+        """A large file that does not change, which is asked for once only."""
+        kept = self._experience.kept
+        if url not in kept:
+            try:
+                kept[url] = self.file(url)
+            except DownloadError as error:
+                kept[url] = error
+        if isinstance(content := kept[url], DownloadError):
+            raise content
         return content
 
     def links(self, url: str) -> list[str]:
@@ -76,27 +107,36 @@ class Client(httpx.Client):
 
     def _body(self, url: str, query: Mapping[str, str]) -> tuple[bytes, str]:
         """The content, and its address after any redirects."""
+        failures: list[BaseException | None] = []
+
+        def is_hopeless(state: tenacity.RetryCallState) -> bool:
+            failures.append(state.outcome.exception() if state.outcome else None)
+            silences = sum(isinstance(failure, _Silence) for failure in failures)
+            return len(failures) >= ATTEMPTS or silences >= SILENT_ATTEMPTS
+
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_TransientError),
-            stop=tenacity.stop_after_attempt(ATTEMPTS),
+            stop=is_hopeless,
             wait=_wait,
             sleep=pause,
             reraise=True,
         )
         try:
-            host = urlsplit(url).netloc
-            if not (reason := self._unreachable.get(host)):
+            host = urlsplit(url).netloc.rpartition("@")[2]
+            until, reason = self._experience.down.get(host, (0.0, ""))
+            if time.monotonic() >= until:
                 return retrying(self._attempt, url, query)
+        except _HostDown as error:
+            reason = f"{host}: {error}, in {len(failures)} attempts"
+            self._experience.down[host] = (time.monotonic() + RESPITE, reason)
         except _TransientError as error:
-            reason = f"{error}, in {ATTEMPTS} attempts"
-            if error.unreachable:
-                self._unreachable[host] = reason
+            reason = f"{url}: {error}, in {len(failures)} attempts"
         except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-            reason = str(error)
+            reason = f"{url}: {error}"
         # Raised outside the handlers, whose exceptions carry the whole address.
         if key := query.get("api_key"):
             reason = reason.replace(key, "***")
-        raise DownloadError(redact(f"{url}: {reason}"))
+        raise DownloadError(redact(reason))
 
     def _attempt(self, url: str, query: Mapping[str, str]) -> tuple[bytes, str]:
         try:
@@ -107,10 +147,10 @@ class Client(httpx.Client):
                         raise DownloadError(f"{status}; try again in {wait / 60:.0f} minutes")
                     raise _TransientError(status, wait)
                 content = _read(response)
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-            raise _TransientError(f"no connection ({error})", unreachable=True) from None
+        except (httpx.ConnectError, httpx.ProxyError) as error:
+            raise _HostDown(f"no connection ({error})") from None
         except httpx.TimeoutException:
-            raise _TransientError(f"no answer for {TIMEOUT:g} seconds") from None
+            raise _Silence(f"no answer for {TIMEOUT:g} seconds") from None
         except (httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError):
             raise _TransientError("the reply was cut off") from None
         if response.status_code != 200:

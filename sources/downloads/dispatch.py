@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from macrovol.sources.catalog import PUBLISHERS, inspect
 from macrovol.sources.downloads import fred, fred_md, g17
-from macrovol.sources.downloads.client import Client, DownloadError
+from macrovol.sources.downloads.client import Client, DownloadError, Experience
 from macrovol.sources.downloads.current import current_files
 from macrovol.sources.downloads.release import Release, files_at
 from macrovol.sources.errors import DataError
@@ -12,13 +12,15 @@ from macrovol.sources.names import suggestion
 from macrovol.sources.vintages import Vintage, this_month
 
 
-def download(source: str, vintage: str | None, names: Sequence[str], url: str | None) -> Release:
+def download(
+    experience: Experience, source: str, vintage: str | None, names: Sequence[str], url: str | None
+) -> Release:
     """A release whose every file has been parsed."""
     month = Vintage.parse(vintage).month if vintage else None
     if not url:
         _check_request(source, month, names)
     try:
-        with Client() as client:
+        with Client(experience) as client:
             if source in ("fred-md", "fred-qd"):
                 return fred_md.download(client, source, vintage, url)
             if url:
@@ -40,9 +42,9 @@ def download(source: str, vintage: str | None, names: Sequence[str], url: str | 
         ) from None
 
 
-def published(source: str, names: Sequence[str]) -> list[str]:
+def published(experience: Experience, source: str, names: Sequence[str]) -> list[str]:
     try:
-        with Client() as client:
+        with Client(experience) as client:
             if source in ("fred-md", "fred-qd"):
                 return fred_md.published(client, source)
             if source == "g17":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from macrovol.sources.catalog import inspect, label_in, label_of
+from macrovol.sources.catalog import contradiction, inspect, label_in, label_of
 from macrovol.sources.downloads.addresses import address
 from macrovol.sources.downloads.client import Client, DownloadError
 from macrovol.sources.downloads.release import Release, file_name, files_at, first_release
@@ -13,8 +13,6 @@ from macrovol.sources.vintages import Vintage, candidates, this_month
 _FOLDERS = {"fred-md": "monthly", "fred-qd": "quarterly"}
 _HISTORIES = ("historical_fred-md.zip", "historical-vintages-of-fred-md-2015-01-to-2025-12.zip")
 _RECENT_MONTHS = 4
-# By how many months the data of a whole file can fall short of its vintage.
-_LONGEST_DELAY = {"fred-md": 3, "fred-qd": 7}
 
 
 def published(client: Client, source: str) -> list[str]:
@@ -28,16 +26,15 @@ def download(client: Client, source: str, vintage: str | None, url: str | None) 
         return vintage is not None and label_in(name) == vintage
 
     def fetch(url: str) -> Release:
-        name, content = next(iter(files_at(client, url, is_wanted).items()))
+        # A zip is a history, of tens of megabytes, and a backfill needs it for every month.
+        files = files_at(client, url, is_wanted, keep=file_name(url).lower().endswith(".zip"))
+        name, content = next(iter(files.items()))
         table = inspect(source, name, content)[0]
         # The name "current.csv" tells nothing, and the file can be months old.
         label = label_in(name) or vintage or label_of(table)
-        last = table.frame.index[-1]
-        if label is None:
-            return Release(this_month(), {name: content}, is_snapshot=True)
-        if last.asfreq("M", "end") + _LONGEST_DELAY[source] < pd.Period(label[:7]):
-            raise DownloadError(f"{url} stops in {last}, so it is cut short or stale")
-        return Release(label, {name: content})
+        if reason := contradiction(source, table, label or this_month()):
+            raise DownloadError(f"{url} {reason}, so it is cut short, stale or misnamed")
+        return Release(label or this_month(), {name: content}, is_snapshot=label is None)
 
     return first_release([url] if url else _addresses(client, source, vintage), fetch)
 

@@ -23,10 +23,11 @@ def file_name(url: str) -> str:
 
 
 def files_at(
-    client: Client, url: str, wanted: Callable[[str], bool] = lambda name: True
+    client: Client, url: str, wanted: Callable[[str], bool] = lambda name: True, keep: bool = False
 ) -> dict[str, bytes]:
     """The file at an address, or the wanted files in the zip archive there."""
-    if not (files := unpack(client.file(url), file_name(url), wanted)):
+    content = client.kept_file(url) if keep else client.file(url)
+    if not (files := unpack(content, file_name(url), wanted)):
         raise DownloadError(f"{url} does not hold it")
     return files
 
@@ -39,6 +40,7 @@ def first_release(urls: Iterable[str], fetch: Callable[[str], Release]) -> Relea
             return fetch(url)
         except DataError as error:
             failures.append(str(error).splitlines()[0].rstrip("."))
+    failures = list(dict.fromkeys(failures))  # a host that is down is named once
     if len(failures) > _FAILURES_SHOWN:
         failures[_FAILURES_SHOWN:] = [
             f"nor did {len(failures) - _FAILURES_SHOWN} more addresses serve"

@@ -4,8 +4,9 @@ from typer.testing import CliRunner
 from macrovol.cli.data import app
 from macrovol.sources.errors import DataError
 from macrovol.sources.vintages import this_month
-from support.panel_files import fred_md_vintage, levels, zipped
+from support.panel_files import fred_md_vintage, g17, levels, zipped
 from support.publisher_server import publishing
+from support.vintages import fred_qd_vintage
 
 
 @pytest.fixture
@@ -62,3 +63,45 @@ def test_fetch_into_the_archive_that_the_environment_names(run, monkeypatch):
     assert run("list", "ebp").stdout.split() == ["ebp", this_month(), "ebp.csv"]
     empty = run("list", "--data", "archive")
     assert (empty.stdout, "no vintages" in empty.stderr) == ("", True)
+
+
+def test_a_history_gives_every_vintage_and_names_what_it_passes_over(run, tmp_path):
+    history = {f"FRED-QD_2019m{m}.csv": fred_qd_vintage(f"2019-{m:02}") for m in (1, 3, 10)}
+    history |= {"FRED-QD_2021m1.csv": fred_qd_vintage("2019-02"), "changes.pdf": b"%PDF"}
+    (tmp_path / "history.zip").write_bytes(zipped(history))
+    result = run("add", "fred-qd", "history.zip")
+    assert result.stdout.split()[1::3] == ["2019-01:", "2019-03:", "2019-10:"]
+    assert "Passed over changes.pdf" in result.stderr
+    assert "Passed over FRED-QD_2021m1.csv" in result.stderr
+    with pytest.raises(DataError, match="They are 2019-01, 2019-03"):
+        run("add", "fred-qd", "history.zip", "--vintage", "2019-02")
+    (tmp_path / "FRED-QD_2019m2.csv").write_bytes(fred_qd_vintage("2019-02"))
+    assert run("add", "fred-qd", "FRED-QD_2019m2.csv").stdout == "fred-qd 2019-02: archived\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "content", "reason"),
+    [
+        ("fred-qd", "current.csv", fred_qd_vintage("2019-01"), "stops in 2018Q4"),
+        ("fred-qd", "2018-05.csv", fred_qd_vintage("2019-01"), "runs to 2018Q4"),
+        ("fred-md", "2024-01.csv", fred_md_vintage("2019-01"), "stops in 2018-12"),
+        ("g17", "ip_sa.txt", g17(levels()), "stops in 2003-12"),
+        ("mine", "old.csv", levels(periods=24).to_csv().encode(), "2004-01 runs to 2003-12"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_no_vintage_is_guessed_against_the_last_date(run, tmp_path, source, name, content, reason):
+    levels().to_csv(tmp_path / "new.csv")
+    run("add", "mine", "new.csv", "--vintage", "2004-01")
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(DataError, match=f"(?s){reason}.*--vintage YYYY-MM"):
+        run("add", source, name)
+    assert "2019-01: archived" in run("add", source, name, "--vintage", "2019-01").stdout
+
+
+def test_a_stale_current_fred_qd_is_not_taken_for_this_months(run, monkeypatch):
+    with publishing(monkeypatch) as publisher:
+        url = f"{publisher.url}/current.csv"
+        publisher.serve("/current.csv", fred_qd_vintage("2019-01"))
+        with pytest.raises(DataError, match="stops in 2018Q4"):
+            run("fetch", "fred-qd", "--url", url)

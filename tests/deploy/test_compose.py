@@ -18,8 +18,9 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from macrovol.flows.prefect_server import free_port
+from macrovol.flows.loopback import free_port
 from macrovol.storage.store import Store
+from support.ports import admissions, listening, reply, with_key
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study
 from support.services import macrovol, wait_for
 from support.vintages import archive_with, write_monitor
@@ -27,6 +28,7 @@ from support.vintages import archive_with, write_monitor
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 SECRETS = {"PREFECT_API_AUTH_STRING": "admin:only-for-this-test", "POSTGRES_PASSWORD": "unused"}
+LINUX = {"sys_platform": "linux"}
 BIN = Path(sys.executable).parent
 
 
@@ -48,13 +50,20 @@ def test_nothing_is_exposed_and_no_password_has_a_default():
     assert cluster["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
 
 
+def test_the_image_is_built_once_and_never_pulled():
+    ours = [service for service in SERVICES.values() if service["image"] == "macrovol"]
+    assert sum("build" in service for service in ours) == 1
+    assert {service["pull_policy"] for service in ours} == {"never"}
+
+
 def test_the_images_pins_satisfy_the_project():
     lines = (ROOT / "deploy/requirements.txt").read_text().splitlines()
     pairs = (line.split("==") for line in lines if not line.startswith("#"))
     pins = {canonicalize_name(name): version for name, version in pairs}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for need in map(Requirement, project["dependencies"] + project["optional-dependencies"]["s3"]):
-        assert pins[canonicalize_name(need.name)] in need.specifier
+        if not need.marker or need.marker.evaluate(LINUX):
+            assert pins[canonicalize_name(need.name)] in need.specifier
 
 
 class Stack(contextlib.ExitStack):
@@ -62,14 +71,14 @@ class Stack(contextlib.ExitStack):
 
     def __init__(self, folder):
         super().__init__()
-        self.folder = folder
+        self.folder, self.processes = folder, []
         self.ports = {port: str(free_port()) for port in ("4200", "8080", "8786", "8787")}
 
     def local(self, text):
         text = re.sub(r"\$\{(\w+):[?-]([^}]*)\}", lambda m: SECRETS.get(m[1], m[2]), text)
         text = re.sub(r"0\.0\.0\.0|(?<=//)(prefect|scheduler)(?=:\d)", "127.0.0.1", text)
         text = re.sub(r"\b\d{4}\b", lambda m: self.ports.get(m[0], m[0]), text)
-        return re.sub("^/data", str(self.folder), text)
+        return re.sub(r"(^| )(/data|(?=/keys))", rf"\g<1>{self.folder}", text)
 
     def start(self, name):
         self.ports["8790"] = str(free_port())
@@ -86,6 +95,7 @@ class Stack(contextlib.ExitStack):
             command, env=os.environ | settings, cwd=self.folder, stdout=log, stderr=log
         )
         self.callback(self.stop, process)
+        self.processes.append(process)
         url = self.local(service["healthcheck"]["test"][-1])
         return lambda: wait_for(lambda: self.is_healthy(process, url), f"{name}'s health")
 
@@ -137,6 +147,17 @@ def ended(job):
 def test_the_server_wants_its_password(stack):
     wrong = os.environ | {"PREFECT_API_AUTH_STRING": "admin:wrong"}
     assert "answers 401" in macrovol("status", status=2, env=wrong).stderr
+
+
+@pytest.mark.slow
+def test_dasks_ports_want_the_key(stack):
+    def of_dask():
+        found = {address for each in stack.processes for address in listening(each)}
+        return [each for each in found if reply(each, with_key(stack.folder / "keys/dask.pem"))]
+
+    # Those of the scheduler, and of two nannies and their workers.
+    ports = wait_for(lambda: len(found := of_dask()) == 5 and found, "Dask's ports")
+    assert not any(map(admissions, ports))
 
 
 @pytest.mark.slow

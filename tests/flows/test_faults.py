@@ -10,8 +10,8 @@ import pytest
 from distributed import Client
 
 from macrovol.flows.execute import Executor
+from macrovol.flows.loopback import free_port
 from macrovol.flows.outcomes import Observer
-from macrovol.flows.prefect_server import free_port
 from macrovol.flows.processes import child
 from macrovol.storage.store import Store
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study

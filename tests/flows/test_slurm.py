@@ -3,13 +3,16 @@
 import asyncio
 import os
 import re
+from pathlib import Path
 
 import dask.config
+import psutil
 import pytest
 from distributed import Worker
 
 from macrovol.flows.backends import open_cluster
 from macrovol.flows.errors import StudyError
+from support.ports import admissions, listening
 from support.services import wait_for
 
 SBATCH = """#!/bin/sh
@@ -73,3 +76,17 @@ def test_a_job_that_slurm_refuses_is_an_error(queued, tmp_path):
         open_cluster("slurm", 1, tmp_path),
     ):
         pass
+
+
+def test_the_key_is_private_in_a_shared_folder_and_no_other_port_is_open(queued, tmp_path):
+    (tmp_path / "keys").mkdir(mode=0o755)
+    before = listening(psutil.Process())
+    with open_cluster("slurm", 1, tmp_path):
+        (address,) = listening(psutil.Process()) - before
+        assert not admissions(address)
+        (job,) = wait_for(queued, "the job", 20)
+        script = job.read_text()
+        key = Path(re.search(r"--tls-key (\S+)", script)[1])
+        assert not (key.stat().st_mode | key.parent.stat().st_mode) & 0o077
+        assert "--preload=macrovol.flows.access" in script
+    assert not list((tmp_path / "keys").iterdir())

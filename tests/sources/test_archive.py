@@ -2,10 +2,12 @@ import errno
 import hashlib
 import os
 import uuid
+from pathlib import Path
 
 import fsspec
 import pytest
 
+from macrovol.sources import shelf
 from macrovol.sources.archive import Archive
 from macrovol.sources.errors import DataError
 from support.panel_files import contents, fred_md_vintage, levels
@@ -189,3 +191,31 @@ def test_refusals_write_nothing(archive, tmp_path, source, name, content, messag
     with pytest.raises(DataError, match=message):
         archive.add(source, "2020-03", {name: content})
     assert contents(tmp_path) == {}
+
+
+def test_a_network_drive_without_hard_links_and_with_busy_files(archive, monkeypatch):
+    replace, refused = Path.replace, set()
+
+    def no_link(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    def busy_once(path, target):
+        if target not in refused:
+            refused.add(target)
+            raise PermissionError(errno.EACCES, "in use by another process")
+        return replace(path, target)
+
+    monkeypatch.setattr(os, "link", no_link)
+    monkeypatch.setattr(Path, "replace", busy_once)
+    for name in "ab":
+        archive.add("mine", "2020-03", {f"{name}.csv": table(name)})
+    assert not archive.shelf.extend("mine", "2020-03", {"b.csv": table("b", seed=1)})
+    assert archive.shelf.read("mine", "2020-03", "b.csv") == table("b")
+
+
+def test_a_name_that_a_stopped_writer_reserved_is_taken_over(archive, tmp_path, monkeypatch):
+    monkeypatch.setattr(shelf, "PATIENCE", 0.1)
+    archive.add("mine", "2020-03", {"a.csv": table("a")})
+    (tmp_path / "archive/mine/2020-03/b.csv.sha256").write_text("of other content")
+    assert archive.add("mine", "2020-03", {"b.csv": table("b")}) == ("2020-03", True)
+    assert archive.shelf.read("mine", "2020-03", "b.csv") == table("b")

@@ -28,9 +28,16 @@ class Publisher(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.routes = {}
+        self.otherwise = WEB_PAGE
+        self.connections = 0
         self.requests = []
+        self.agents = set()
         self.pauses = []
         self.closing = threading.Event()
+
+    def verify_request(self, *_):
+        self.connections += 1
+        return True
 
     def serve(self, path, *replies):
         """Answer with each reply in turn, and then the last: bytes, a Reply or f(query)."""
@@ -50,7 +57,8 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         query = dict(parse_qsl(url.query))
         self.server.requests.append((url.path, query))
-        replies = self.server.routes.get(url.path, [WEB_PAGE])
+        self.server.agents.add(self.headers["User-Agent"])
+        replies = self.server.routes.get(url.path, [self.server.otherwise])
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         reply = reply(query) if callable(reply) else reply
         reply = Reply(reply) if isinstance(reply, bytes) else reply
@@ -76,7 +84,6 @@ def publishing(monkeypatch):
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     for key in ADDRESSES:
         monkeypatch.setenv(f"MACROVOL_URL_{key}", f"{server.url}/{key}")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("FRED_API_KEY", raising=False)
     monkeypatch.setattr(client, "pause", server.pauses.append)
     try:

@@ -11,8 +11,9 @@ from pathlib import Path
 import psutil
 
 from macrovol.flows.backends import WORKER_ENVIRONMENT
-from macrovol.flows.prefect_server import free_port
+from macrovol.flows.loopback import free_port
 from macrovol.flows.processes import child
+from support.ports import admissions, listening
 
 MACROVOL = str(Path(sys.executable).with_name("macrovol"))
 
@@ -51,6 +52,15 @@ def is_alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def assert_closed_to_strangers(process, at_least):
+    """Of a running command, and all that it has started."""
+    assert process.poll() is None, process.stderr.read()
+    ports = listening(psutil.Process(process.pid))
+    assert len(ports) >= at_least
+    assert {host for host, _ in ports} == {"127.0.0.1"}
+    assert {address: admissions(address) for address in ports} == {each: [] for each in ports}
 
 
 class DaskProcesses(contextlib.ExitStack):

@@ -48,6 +48,14 @@ def as_fred_md(frame):
     return f"{heading}\nTransform:{',5' * frame.shape[1]}\n{rows}".encode()
 
 
+def fred_qd_vintage(label):
+    """A FRED-QD file that ends in the quarter before its release."""
+    quarters = pd.period_range(end=pd.Period(label, "M").asfreq("Q") - 1, periods=20)
+    values = np.random.default_rng(int(label[-2:])).uniform(90, 110, len(quarters))
+    rows = [f"{3 * q.quarter}/1/{q.year},{v:.2f}" for q, v in zip(quarters, values, strict=True)]
+    return "\n".join(["sasdate,GDPC1", "factors,1", "transform,5", *rows, ""]).encode()
+
+
 def archive_with(root, *vintages, change=lambda frame: frame):
     archive = Archive(root, offline=True)
     for vintage in vintages:
