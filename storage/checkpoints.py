@@ -42,7 +42,10 @@ class Checkpoints:
         for section, members in checkpoint.arrays.items():
             arrays |= {f"{section}/{name}": array for name, array in members.items()}
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **arrays)
+        with zipfile.ZipFile(buffer, "w") as archive:  # `savez` refuses pickles only from NumPy 2.2
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
         self.folder.write(_name(checkpoint.sweeps), buffer.getvalue())
         for sweeps in self.sweeps():
             if sweeps < keep_from:

@@ -10,6 +10,7 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from numcodecs import Zstd
 from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer, BufferPrototype
@@ -64,6 +65,10 @@ class CheckedStore(WrapperStore[Any]):
     def of(cls, folder: Folder) -> "CheckedStore":
         if folder.is_local:
             return cls(LocalStore(folder.path, read_only=True))
+        if not folder.fs.async_impl:
+            return cls(
+                FsspecStore(AsyncFileSystemWrapper(folder.fs, asynchronous=True), True, folder.path)
+            )
         options = storage_options(folder.url)
         return cls(FsspecStore.from_url(folder.url, storage_options=options, read_only=True))
 

@@ -1,9 +1,11 @@
 """A folder on any fsspec file system, whose files appear whole or not at all."""
 
 import contextlib
+import functools
 import glob
 import os
 import posixpath
+import threading
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,6 +33,30 @@ def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
         reraise=True,
     )
     return retrying(action, *arguments)
+
+
+def _one_call_at_a_time(fs: fsspec.AbstractFileSystem) -> None:
+    """A file system that is not asynchronous, such as FTP's, may have one connection for all."""
+    if hasattr(fs, "macrovol_lock"):  # fsspec hands out the same instance again
+        return
+    fs.macrovol_lock = lock = threading.RLock()
+
+    def locked(method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        with lock:
+            return method(*arguments, **options)
+
+    for name in (
+        "cat_file",
+        "pipe_file",
+        "exists",
+        "info",
+        "ls",
+        "find",
+        "makedirs",
+        "rm_file",
+        "rm",
+    ):
+        setattr(fs, name, functools.partial(locked, getattr(fs, name)))
 
 
 def storage_options(url: str) -> dict[str, Any]:
@@ -62,6 +88,8 @@ class Folder:
             raise StoreError(f"Cannot use {url} as a store: {error}.") from None
         if isinstance(fs, LocalFileSystem):
             return cls(fs, path, path)
+        if not fs.async_impl:
+            _one_call_at_a_time(fs)
         return cls(fs, path, url if url.endswith("://") else url.rstrip("/"))
 
     @property
@@ -95,6 +123,8 @@ class Folder:
 
     def write(self, name: str, content: bytes) -> None:
         if not self.is_local:  # an object store replaces an object in one step
+            if not self.fs.async_impl:  # a file server has real folders
+                self.fs.makedirs(posixpath.dirname(self._inside(name)), exist_ok=True)
             self.fs.pipe_file(self._inside(name), content)
             return
         target = Path(self._inside(name))

@@ -70,16 +70,17 @@ def test_an_address_with_an_account_reaches_workers_and_zarr_whole(plan, local):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_store_is_read_over_ftp(plan, local):
+def test_a_store_on_an_ftp_server(plan, local, tmp_path):
     handler = type("Handler", (FTPHandler,), {"authorizer": DummyAuthorizer()})
-    handler.authorizer.add_anonymous(os.path.dirname(local.url))
+    handler.authorizer.add_user("me", "secret", str(tmp_path), perm="elradfmw")
     server = ThreadedFTPServer(("127.0.0.1", 0), handler)
     threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
     try:
-        address = f"ftp://127.0.0.1:{server.address[1]}/results"
+        address = f"ftp://me:secret@127.0.0.1:{server.address[1]}/results"
         store = pickle.loads(pickle.dumps(Store(address)))
         assert store.url == address
-        assert_same_draws(store[plan.id], local.run(plan.id))
+        assert_same_draws(sample_in_process(store, plan), local.run(plan.id))
+        assert list(store.runs()["id"]) == Store(tmp_path / "results").ids() == [plan.id]
     finally:
         server.close_all()
 
