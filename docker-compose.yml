@@ -112,7 +112,7 @@ services:
     env_file: [{ path: deploy/secrets.env, required: false }]
     volumes: ["data:/data", "keys:/keys:ro"]
     networks: [dask]
-    deploy: { replicas: 2 }
+    deploy: { mode: replicated, replicas: 2 }
     depends_on:
       scheduler: { condition: service_healthy }
     healthcheck:

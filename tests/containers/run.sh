@@ -71,12 +71,11 @@ else
     stand_ins
 fi
 
-export POSTGRES_PASSWORD=$(python -c 'import secrets; print(secrets.token_hex())')
-export PREFECT_API_AUTH_STRING=admin:$POSTGRES_PASSWORD MACROVOL_TEST_CONTAINERS=1
-podman-compose --podman-build-args="--pull=never $offline" build
+POSTGRES_PASSWORD=unused PREFECT_API_AUTH_STRING=unused \
+    podman-compose --podman-build-args="--pull=never $offline" build
 
 # Without root, podman keeps containers in a network namespace of its own.
 apart=(env)
 [ "$(id -u)" = 0 ] && apart=(unshare --net sh -c 'ip link set lo up && exec "$@"' sh)
-"${apart[@]}" pytest --exitfirst tests/containers
+MACROVOL_TEST_CONTAINERS=1 "${apart[@]}" pytest --exitfirst tests/containers
 echo "The compose stack passed, on $bases."

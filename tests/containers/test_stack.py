@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import secrets
 import subprocess
 import threading
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from macrovol.flows.prefect_server import new_password
 from macrovol.storage.store import Store
 from support import ports
 from support.runs import assert_same_draws, write_study
@@ -61,11 +63,14 @@ def up():
 
 @pytest.fixture(scope="module", autouse=True)
 def stack():
-    try:
-        up()
-        yield
-    finally:
-        subprocess.run([*COMPOSE, "down", "--volumes"], cwd=ROOT, capture_output=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("POSTGRES_PASSWORD", secrets.token_hex())
+        patch.setenv("PREFECT_API_AUTH_STRING", new_password())
+        try:
+            up()
+            yield
+        finally:
+            subprocess.run([*COMPOSE, "down", "--volumes"], cwd=ROOT, capture_output=True)
 
 
 def submit(*options):
