@@ -20,7 +20,7 @@ from packaging.utils import canonicalize_name
 
 from macrovol.flows.loopback import free_port
 from macrovol.storage.store import Store
-from support.ports import admissions, listening, reply, with_key
+from support.ports import admission, listening, reply, with_key
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study
 from support.services import macrovol, wait_for
 from support.vintages import archive_with, write_monitor
@@ -153,11 +153,12 @@ def test_the_server_wants_its_password(stack):
 def test_dasks_ports_want_the_key(stack):
     def of_dask():
         found = {address for each in stack.processes for address in listening(each)}
-        return [each for each in found if reply(each, with_key(stack.folder / "keys/dask.pem"))]
+        return [each for each in found if not reply(each).startswith(b"HTTP")]
 
     # Those of the scheduler, and of two nannies and their workers.
     ports = wait_for(lambda: len(found := of_dask()) == 5 and found, "Dask's ports")
-    assert not any(map(admissions, ports))
+    assert not any(map(admission, ports))
+    assert all(reply(each, with_key(stack.folder / "keys/dask.pem")) for each in ports)
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.loopback import bypass_proxies, is_ours
 from macrovol.flows.privacy import private_folder
 from macrovol.flows.service.connection import connected
-from support.ports import admissions, listening, reply, with_key
+from support.ports import admission, listening, reply, with_key
 from support.publisher_server import publishing
 from support.runs import write_study
 from support.services import assert_closed_to_strangers, started, wait_for
@@ -36,7 +36,7 @@ def test_the_probe_finds_the_open_ports_of_an_ordinary_cluster():
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
         ports = listening(psutil.Process()) - before
         assert len(ports) == 2
-        assert all(map(admissions, ports))
+        assert all(map(admission, ports))
 
 
 def test_a_local_cluster_admits_its_key_alone(tmp_path):
@@ -45,7 +45,7 @@ def test_a_local_cluster_admits_its_key_alone(tmp_path):
         ports = listening(psutil.Process()) - before
         assert len(ports) == 3  # of the scheduler, the nanny and the worker
         for address in ports:
-            assert not admissions(address)
+            assert not admission(address)
             assert reply(address, with_key(tmp_path / access.KEY_FILE))
         assert mode(tmp_path / access.KEY_FILE) == 0o600
         assert cluster.client.submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"

@@ -12,7 +12,7 @@ from distributed import Worker
 
 from macrovol.flows.backends import open_cluster
 from macrovol.flows.errors import StudyError
-from support.ports import admissions, listening
+from support.ports import admission, listening
 from support.services import wait_for
 
 SBATCH = """#!/bin/sh
@@ -83,7 +83,7 @@ def test_the_key_is_private_in_a_shared_folder_and_no_other_port_is_open(queued,
     before = listening(psutil.Process())
     with open_cluster("slurm", 1, tmp_path):
         (address,) = listening(psutil.Process()) - before
-        assert not admissions(address)
+        assert not admission(address)
         (job,) = wait_for(queued, "the job", 20)
         script = job.read_text()
         key = Path(re.search(r"--tls-key (\S+)", script)[1])

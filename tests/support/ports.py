@@ -47,14 +47,14 @@ def reply(address, context=None):
             return b""
 
 
-def admissions(address):
-    """Every reply but a refusal: in the clear, over TLS with no key, and with a stranger's key."""
+def admission(address):
+    """The first reply but a refusal: in the clear, over TLS with no key, or with a stranger's."""
     with tempfile.TemporaryDirectory() as folder:
         contexts = [None, with_key(None), with_key(write_key(Path(folder, "stranger.pem")))]
     replies = (reply(address, context) for context in contexts)
-    tls_alert = b"\x15\x03"
-    return [each for each in replies if each and not each.startswith((tls_alert, b"HTTP/1.1 401"))]
+    refusals = (b"\x15\x03", b"HTTP/1.1 401")  # the first is a TLS alert
+    return next((each for each in replies if each and not each.startswith(refusals)), b"")
 
 
 if __name__ == "__main__":
-    print(json.dumps({each: len(admissions(tuple(each.split(":")))) for each in sys.argv[1:]}))
+    print(json.dumps({each: len(admission(tuple(each.split(":")))) for each in sys.argv[1:]}))

@@ -13,7 +13,7 @@ import psutil
 from macrovol.flows.backends import WORKER_ENVIRONMENT
 from macrovol.flows.loopback import free_port
 from macrovol.flows.processes import child
-from support.ports import admissions, listening
+from support.ports import admission, listening
 
 MACROVOL = str(Path(sys.executable).with_name("macrovol"))
 
@@ -60,7 +60,7 @@ def assert_closed_to_strangers(process, at_least):
     ports = listening(psutil.Process(process.pid))
     assert len(ports) >= at_least
     assert {host for host, _ in ports} == {"127.0.0.1"}
-    assert {address: admissions(address) for address in ports} == {each: [] for each in ports}
+    assert {address: admission(address) for address in ports} == dict.fromkeys(ports, b"")
 
 
 class DaskProcesses(contextlib.ExitStack):
