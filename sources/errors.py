@@ -11,6 +11,18 @@ class NoTableError(DataError):
     """A file or sheet that holds no time series at all, as opposed to a faulty one."""
 
 
+class IrregularError(DataError):
+    """Dated rows that follow no calendar, such as a list of events."""
+
+
+class UnsettledError(DataError):
+    """A file that may well be sound, but cannot be read without a setting."""
+
+
+class UndatedError(NoTableError, UnsettledError):
+    """Numbers with no dates."""
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Join items for a message, cutting a long list short."""
     words = [str(item) for item in items]

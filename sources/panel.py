@@ -104,7 +104,7 @@ def panel_from_frame(
     block = SeriesSettings()
     selected = [Selected(table.series(name), table.origin, "level", block) for name in table.frame]
     prepared, notes = prepare(selected, Sample(missing=missing))
-    if frequency_of(table.frame.index) == "daily":
+    if any(frequency_of(each.values.index) == "daily" for each in selected):
         notes.insert(0, "The daily data were averaged by month.")
     if controls is not None:
         given = read_frame(controls, "The controls' DataFrame")

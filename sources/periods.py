@@ -30,3 +30,10 @@ def coarsest(frequencies: list[str]) -> str:
 def span(index: pd.PeriodIndex) -> pd.PeriodIndex:
     """Every period from the earliest in `index` to the latest."""
     return pd.period_range(index.min(), index.max())
+
+
+def condensed(values: pd.Series, frequency: str) -> pd.Series:
+    """A series that has at most one value in each period of `frequency`, on those periods."""
+    observed = values.dropna()
+    index = values.index.asfreq(PANDAS_CODES[frequency])
+    return observed.set_axis(observed.index.asfreq(index.freq)).reindex(span(index))

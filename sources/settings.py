@@ -27,6 +27,7 @@ TRANSFORM_CODES = {
     7: "growth-difference",
 }
 USUAL_FACTORS = 7
+OF_ONE_FILE = {"sheet", "first_period", "column_names"}  # in [data], they describe data.file alone
 MOST_PERIODS = 3000  # of a blank panel, whose dates must stay within the range of datetime64[ns]
 
 
@@ -71,6 +72,12 @@ def _period(text: str) -> str:
     return text
 
 
+def _first_period(text: str) -> str:
+    if parse_stamp(text).unit == "D":
+        raise ValueError('a day does not tell the frequency; write "1984Q1", "2020-04" or "1984"')
+    return text
+
+
 def _encoding(name: str) -> str:
     try:
         b"a ".decode(name, "ignore")
@@ -90,6 +97,7 @@ Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 PeriodText = Annotated[Text, AfterValidator(_period)]
 Source = Annotated[Text, AfterValidator(str.lower)]
 Pin = Annotated[str, AfterValidator(lambda label: str(Vintage.parse(label)))]
+Frequency = Literal["monthly", "quarterly", "annual"]
 Transform = Annotated[
     Literal[
         "level",
@@ -108,7 +116,7 @@ Transform = Annotated[
 ]
 
 
-class ReadingOptions(BaseModel):
+class FileSettings(BaseModel):
     """Settings for what a file leaves ambiguous."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -124,15 +132,30 @@ class ReadingOptions(BaseModel):
     missing_marks: Texts | None = Field(
         None, description="Further cells that mean a missing value, such as -999."
     )
+    first_period: Annotated[Text, AfterValidator(_first_period)] | None = Field(
+        None, description='The period of the first row of a file with no dates, such as "1959Q1".'
+    )
+    column_names: Texts | None = Field(
+        None, description="Names for a file's columns of values, from left to right."
+    )
 
-    def reading(self, defaults: "ReadingOptions | None" = None) -> "ReadingOptions":
-        """The reading options alone, with unset ones taken from `defaults`, except the sheet."""
-        keys = set(ReadingOptions.model_fields)
-        inherited = defaults.model_dump(include=keys - {"sheet"}) if defaults else {}
-        return ReadingOptions(**inherited | self.model_dump(include=keys, exclude_none=True))
+    def reading(
+        self, defaults: "FileSettings | None" = None, frequency: Frequency | None = None
+    ) -> "ReadingOptions":
+        """These settings alone, with unset ones taken from `defaults` if any file can have them."""
+        keys = set(FileSettings.model_fields)
+        inherited = defaults.model_dump(include=keys - OF_ONE_FILE) if defaults else {}
+        own = self.model_dump(include=keys, exclude_none=True)
+        return ReadingOptions(**inherited | own, frequency=frequency)
 
 
-class Origin(ReadingOptions):
+class ReadingOptions(FileSettings):
+    """All that a reader is told. `frequency` chooses where a file gives a series at several."""
+
+    frequency: Frequency | None = None
+
+
+class Origin(FileSettings):
     """Where series come from."""
 
     source: Source | None = Field(None, description='A source in the archive, such as "fred-md".')
@@ -252,7 +275,7 @@ class BlankSettings(BaseModel):
         return self
 
 
-class DataSettings(ReadingOptions):
+class DataSettings(FileSettings):
     """The `[data]` section."""
 
     file: Text | None = Field(None, description="A table of series, relative to the study file.")
@@ -276,7 +299,7 @@ class DataSettings(ReadingOptions):
     )
     start: PeriodText | None = Field(None, description="The first row used, after transformation.")
     end: PeriodText | None = Field(None, description="The last row used.")
-    frequency: Literal["monthly", "quarterly", "annual"] | None = Field(
+    frequency: Frequency | None = Field(
         None, description="The panel's frequency; that of its coarsest series if omitted."
     )
     transform: Transform | None = Field(
@@ -308,10 +331,13 @@ class DataSettings(ReadingOptions):
         blocks = list(self.series)
         if self.file and all(block.source or block.file for block in blocks):
             blocks.insert(0, SeriesSettings())
+        shared = self.model_dump(include={"file", *OF_ONE_FILE})
         return [
             block
             if block.source or block.file
-            else block.model_copy(update={"file": self.file, "sheet": block.sheet or self.sheet})
+            else block.model_copy(
+                update=shared | block.model_dump(include=OF_ONE_FILE, exclude_none=True)
+            )
             for block in blocks
         ]
 

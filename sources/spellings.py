@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, NamedTuple
 
-Unit = Literal["D", "M", "Q", "Y"]
+Unit = Literal["D", "M", "Q", "H", "Y"]  # H is a half-year
 
 _MONTH_NAMES = (
     "january januar janvier janv enero ene jän",
@@ -28,7 +28,7 @@ MONTHS = {
     for number, names in enumerate(_MONTH_NAMES, start=1)
     for name in (names[:3], *names.split())
 }
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _YEARS = range(1680, 2261)  # what datetime64[ns] can hold
 
@@ -56,7 +56,7 @@ def _stamp(year: str, month: int, day: int, unit: Unit) -> Stamp:
     number = int(year)
     if len(year) <= 2:
         number += 2000 if 2000 + number <= datetime.date.today().year + 1 else 1900
-    if number not in _YEARS:
+    if number not in _YEARS or month > 12:
         raise ValueError(year)
     return Stamp(datetime.date(number, month, day), unit)
 
@@ -66,7 +66,7 @@ def _month_number(text: str) -> int:
 
 
 def _quarter(_: Reading, year: str, part: str) -> Stamp:
-    return _stamp(year, 3 * (_ROMAN.get(part) or int(part)) - 2, 1, "Q")
+    return _stamp(year, 3 * (ROMAN.get(part) or int(part)) - 2, 1, "Q")
 
 
 def _month(_: Reading, year: str, part: str) -> Stamp:
@@ -79,6 +79,16 @@ def _day(_: Reading, year: str, month: str, day: str) -> Stamp:
 
 def _year(_: Reading, year: str) -> Stamp:
     return _stamp(year, 1, 1, "Y")
+
+
+def _half(_: Reading, year: str, part: str) -> Stamp:
+    return _stamp(year, 6 * int(part) - 5, 1, "H")
+
+
+def _week(_: Reading, year: str, part: str) -> Stamp:
+    """A week counts in the month of its Thursday, as ISO 8601 has it for the year."""
+    day = datetime.date.fromisocalendar(int(year), int(part), 4)
+    return _stamp(str(day.year), day.month, day.day, "D")
 
 
 def _numbered(reading: Reading, year: str, part: str) -> Stamp:
@@ -128,17 +138,27 @@ _SPELLINGS: list[tuple[str, Callable[..., Stamp]]] = [
     (rf"{_DAY}{_GAP}(?P<month>{_NAME}){_GAP}{_SHORT_YEAR}{_TIME}", _day),
     (rf"(?P<month>{_NAME}){_GAP}{_DAY}[-/, ]+{_SHORT_YEAR}{_TIME}", _day),
     (rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)", _day),
-    (_YEAR, _year),
+    (rf"{_YEAR}(?:[ya]|-a1)?", _year),
+    (rf"{_YEAR}{_GAP}(?:[hs]|half) ?0?(?P<part>[12])", _half),
+    (rf"{_YEAR}-?w(?P<part>\d\d?)", _week),
     (rf"{_YEAR}[.,](?P<digits>\d+)", _decimal),
     (r"(?P<digits>[1-7]\d{4})", _five_digits),
 ]
 _PATTERNS = [(re.compile(pattern), build) for pattern, build in _SPELLINGS]
+_DIGIT = re.compile(r"\d")
+_NOISY = re.compile(r"\d{4,8}[.,]\d{5,}")  # floating point has 1981.2499999999998 for 1981.25
+# Provisional, revised or estimated; and the code that the World Bank repeats in brackets.
+_ANNOTATION = re.compile(r"(?<=\d) ?(\*+|[pre]|\([pre]\)|\[([pre]|(yr)?\d{4}([qm]\d\d?)?)\])$")
 
 
 def recognise(text: str) -> Date | None:
     """The date that `text` spells, or None if it has the shape of none."""
     text = unicodedata.normalize("NFKC", text).strip().lower().replace("–", "-")
-    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+    if not _DIGIT.search(text):
+        return None
+    if _NOISY.fullmatch(text):
+        text = f"{float(text.replace(',', '.')):.3f}".rstrip("0").rstrip(".")
+    text = _ANNOTATION.sub("", re.sub(r"^(\d+)[.,]0+$", r"\1", text))
     for pattern, build in _PATTERNS:
         if match := pattern.fullmatch(text):
             return partial(build, **match.groupdict())
@@ -154,6 +174,7 @@ def parse_stamp(text: str) -> Stamp:
                 stamps.add(date(Reading(choice, choice, choice)))
             except ValueError:
                 continue
+    stamps = {stamp for stamp in stamps if stamp.unit != "H"}
     if len(stamps) != 1:
         problem = "is not a period" if not stamps else "can be read in two ways"
         raise ValueError(f'"{text}" {problem}. Write it like "1984Q1", "2020-04" or "1984".')

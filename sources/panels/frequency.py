@@ -3,15 +3,52 @@
 import numpy as np
 import pandas as pd
 
+from macrovol.sources import limits
 from macrovol.sources.errors import DataError
-from macrovol.sources.periods import PANDAS_CODES, PER_YEAR, coarsest, frequency_of
+from macrovol.sources.panels.transforms import TRANSFORMS
+from macrovol.sources.periods import PANDAS_CODES, PER_YEAR, coarsest, condensed, frequency_of
 
 _HOLIDAY = 4  # days, with its weekend, that can open a month
 
 
+def own_frequency(values: pd.Series) -> str:
+    """The frequency of the values, which can be coarser than that of the rows they stand in."""
+    given = frequency_of(values.index)
+    observed = values.index[values.notna().to_numpy()]
+    if len(observed) < 4 or (len(observed) == len(values) and given != "daily"):
+        return given
+    steps = np.diff(observed.asfreq("M").asi8)
+    for frequency in ("annual", "quarterly", "monthly"):
+        months = 12 // PER_YEAR[frequency]
+        if steps.min() and not (steps % months).any() and np.mean(steps == months) >= 0.8:
+            return frequency
+    return given
+
+
+def at_own_frequency(
+    values: pd.Series, wanted: str | None, missing: str, transform: str
+) -> pd.Series:
+    """A quarterly series among monthly rows, say, as quarterly.
+
+    It stays in its rows if the panel may be that fine, and can keep or fill the gaps.
+    """
+    own, given = own_frequency(values), frequency_of(values.index)
+    if own == given:
+        return values
+    panel = wanted or coarsest([given, "monthly"])
+    if coarsest([own, panel]) != panel:
+        step = PER_YEAR[panel] // PER_YEAR[own]
+        kept = missing == "keep" and TRANSFORMS[transform].reach(PER_YEAR[panel]) % step == 0
+        if kept or (missing == "interpolate" and step - 1 <= limits.LONGEST_FILLED_GAP):
+            return values
+    return condensed(values, own)
+
+
 def convert(values: pd.Series, frequency: str, aggregate: str, origin: str) -> pd.Series:
     """Aggregate by "mean", "sum" or "last". A period that lacks a month it needs is missing."""
-    own = frequency_of(values.index)
+    if (own := frequency_of(values.index)) != frequency:
+        values = at_own_frequency(values, frequency, "keep", "level")
+        own = frequency_of(values.index)
     if own == frequency:
         return values
     if coarsest([own, frequency]) == own:

@@ -8,7 +8,7 @@ import pandas as pd
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.panels import checks, missing
-from macrovol.sources.panels.frequency import convert, unfinished
+from macrovol.sources.panels.frequency import at_own_frequency, convert, own_frequency, unfinished
 from macrovol.sources.panels.selection import Selected
 from macrovol.sources.panels.transforms import TRANSFORMS, transform
 from macrovol.sources.periods import (
@@ -35,8 +35,15 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
     """The panel before standardisation, and notes on what was done to it."""
     labels = [str(each.values.name) for each in selected]
     check_distinct(labels, "The panel", "Drop one, or give it a block with its own name.")
-    own = [frequency_of(each.values.index) for each in selected]
-    frequency = sample.frequency or coarsest([*own, "monthly"])
+
+    def spaced(each: Selected, frequency: str | None) -> pd.Series:
+        return at_own_frequency(each.values, frequency, sample.missing, each.transform)
+
+    frequency = sample.frequency or coarsest(
+        ["monthly", *(frequency_of(spaced(each, None).index) for each in selected)]
+    )
+    notes = _describe_spaced(selected, frequency)
+    selected = [each._replace(values=spaced(each, frequency)) for each in selected]
     code = PANDAS_CODES[frequency]
     start = parse_period(sample.start).asfreq(code, "start") if sample.start else None
     end = parse_period(sample.end).asfreq(code, "end") if sample.end else None
@@ -58,7 +65,7 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
 
     frame = _rows(pd.concat(columns, axis=1).sort_index().loc[start:end], selected)
     checks.check_observed(frame, origins(selected))
-    notes = [
+    notes += [
         f"{period} is incomplete, so it is not used for {quoted(names)}."
         for period, names in sorted(partial.items())
     ]
@@ -72,6 +79,22 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
 
 def origins(selected: list[Selected]) -> dict[str, str]:
     return {str(each.values.name): each.origin for each in selected}
+
+
+def _describe_spaced(selected: list[Selected], frequency: str) -> list[str]:
+    spaced = defaultdict(list)
+    for each in selected:
+        if (own := own_frequency(each.values)) != (given := frequency_of(each.values.index)):
+            spaced[own, given].append(each.values.name)
+    return [
+        f"The values of {quoted(names)} are {own}, though their rows are {given}."
+        + (
+            ""
+            if coarsest([own, frequency]) == frequency
+            else f' For a panel without those gaps, set data.frequency = "{own}".'
+        )
+        for (own, given), names in spaced.items()
+    ]
 
 
 def _interpolated(

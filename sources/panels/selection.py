@@ -13,7 +13,7 @@ from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError, listing, quoted
 from macrovol.sources.formula import Formula
 from macrovol.sources.names import NameIndex, fold, suggestion
-from macrovol.sources.panels.frequency import convert
+from macrovol.sources.panels.frequency import at_own_frequency, convert
 from macrovol.sources.panels.transforms import published_transform
 from macrovol.sources.periods import coarsest, frequency_of
 from macrovol.sources.settings import DataSettings, Origin, SeriesSettings
@@ -70,6 +70,8 @@ class Selector:
         requests = _without_named(requests)
         self._note_idle_transform(requests)
         labels = [request.label for request in requests] + [str(s.values.name) for s in further]
+        read = {id(each.table): each.table for request in requests for each in request.tables}
+        absent += [name for table in read.values() for name in table.metadata]
         excluded = _excluded(self.settings.exclude, labels + absent)
         further = [each for each in further if each.values.name not in excluded]
         if not (requests := [request for request in requests if request.label not in excluded]):
@@ -110,7 +112,7 @@ class Selector:
 
     def tables(self, origin: Origin, title: str | None = None, series: str = "") -> list[Loaded]:
         """The tables of a file or of the right vintage of a source, narrowed by `title`."""
-        options = origin.reading(self.settings if origin.file else None)
+        options = origin.reading(self.settings if origin.file else None, self.settings.frequency)
         if origin.file:
             tables = self.archive.file_tables(self.path(origin.file), origin.file, options)
         else:
@@ -142,15 +144,6 @@ class Selector:
         for name in wanted.names if isinstance(wanted, Formula) else [wanted]:
             table, column = self._find(name, block, tables or self.tables(block, series=name))
             terms[name] = table.series(column)
-        if isinstance(wanted, Formula):
-            frequencies = [frequency_of(each.index) for each in terms.values()]
-            if len(set(frequencies)) > 1:
-                common = coarsest(frequencies)
-                for name, each in terms.items():
-                    terms[name] = convert(each, common, block.aggregate, table.origin)
-            values = wanted.evaluate(terms)
-        else:
-            values = terms[wanted]
         transform: str = block.transform or self.settings.transform or "level"
         if transform == "published":
             if isinstance(wanted, Formula):
@@ -159,6 +152,18 @@ class Selector:
                     'Give its block one, such as transform = "log-growth" or "level".'
                 )
             transform = published_transform(table, column)
+        if isinstance(wanted, Formula):
+            frequency, missing = self.settings.frequency, self.settings.missing or "keep"
+            for name, each in terms.items():
+                terms[name] = at_own_frequency(each, frequency, missing, transform)
+            frequencies = [frequency_of(each.index) for each in terms.values()]
+            if len(set(frequencies)) > 1:
+                common = coarsest(frequencies)
+                for name, each in terms.items():
+                    terms[name] = convert(each, common, block.aggregate, table.origin)
+            values = wanted.evaluate(terms)
+        else:
+            values = terms[wanted]
         return Selected(values.rename(label), table.origin, transform, block)
 
     def _find(self, name: str, block: SeriesSettings, tables: list[Loaded]) -> tuple[Table, str]:
@@ -184,7 +189,7 @@ class Selector:
 
 def only_table(tables: list[Loaded]) -> Loaded:
     if len(tables) > 1:
-        origins = "; ".join(each.table.origin for each in tables)
+        origins = "; ".join(f"{each.table.origin} ({each.table.size()})" for each in tables)
         raise DataError(
             f"There are several tables: {origins}.\n"
             "Choose one with sheet or table, or list the series in names."

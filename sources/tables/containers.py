@@ -1,17 +1,33 @@
-"""Files on disk, and the files inside zip and gzip archives."""
+"""Files on disk, and the files inside compressed archives."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError
 from macrovol.sources.names import suggestion
 
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
+_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
+    b"\x1f\x8b": (".gz", gzip.open),
+    b"\xfd7zXZ\x00": (".xz", lzma.open),
+    **{b"BZh%d1AY" % level: (".bz2", bz2.open) for level in range(1, 10)},
+}
 
 
 def read_bytes(path: Path, origin: str) -> bytes:
@@ -48,12 +64,13 @@ def is_zipped_workbook(content: bytes, origin: str) -> bool:
 def unpack(
     content: bytes, name: str, wanted: Callable[[str], bool] = lambda name: True
 ) -> dict[str, bytes]:
-    """The files in a zip or gzip archive, by base name. Any other file stands for itself."""
+    """The files in a compressed archive, by base name. Any other file stands for itself."""
     try:
-        if content.startswith(b"\x1f\x8b"):
-            inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES + 1)
-            limits.check_file_size(len(inner), f"{name}, unpacked,")
-            return {name.removesuffix(".gz"): inner}
+        for mark, (suffix, open_stream) in _STREAMS.items():
+            if content.startswith(mark):
+                inner = open_stream(io.BytesIO(content)).read(limits.FILE_BYTES + 1)
+                limits.check_file_size(len(inner), f"{name}, unpacked,")
+                return {name.removesuffix(suffix): inner}
         if not content.startswith(b"PK\x03\x04") or is_zipped_workbook(content, name):
             return {name: content}
         archive = open_zip(content, name)
@@ -67,6 +84,8 @@ def unpack(
             limits.check_file_size(member.file_size, f"{base} in {name}")
             files[base] = archive.read(member)
         return files
+    except DataError:
+        raise
     except DAMAGE as error:
         raise _damaged(name, error) from None
 

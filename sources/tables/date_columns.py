@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 
-from macrovol.sources.errors import NoTableError
+from macrovol.sources.errors import NoTableError, UndatedError
 from macrovol.sources.names import skeleton
-from macrovol.sources.spellings import recognise
+from macrovol.sources.spellings import MONTHS, ROMAN, recognise
+from macrovol.sources.tables.dates import calendar_of
 from macrovol.sources.tables.numbers import is_number
-from macrovol.sources.tables.table import Grid, Row, text_of
+from macrovol.sources.tables.table import HEAD_ROWS, Grid, Row, text_of
 
 DATE_NAME = re.compile(
     r"(sas|obs|observation|ref|[mq])?(dates?|time|period|timeperiod|datetime|timestamp)"
@@ -20,12 +21,19 @@ _PART_NAMES = {
     ":": "period",
 }
 DATING_NAME = re.compile("|".join([DATE_NAME.pattern, _YEAR_NAME.pattern, *_PART_NAMES.values()]))
-_HEAD_ROWS = 100
+YEAR = re.compile(r"[12]\d{3}")
+_QUARTER = re.compile(
+    r"(?:q|qtr\.?|quarter|t) ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?(?:q|qtr|quart\w+)"
+)
+_MONTH = re.compile(r"m(0?[1-9]|1[0-2])")
+_WHOLE_YEAR = re.compile(r"m13|q05|a01|s03|annual.*|year")  # the codes are the BLS's
 
 
 def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
     """The columns that date the rows, the main one first, and each row's date as text."""
     rows = grid.rows
+    if not rows:
+        raise NoTableError(f"{grid.origin} is empty.\nSave or export it again.")
     sample = rows[:: max(1, len(rows) // 60)]
     width = max(len(row.cells) for row in sample)
     named = _named_columns(rows)
@@ -45,9 +53,12 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
 
     def plausible(column: int) -> bool:
         numbers = sum(is_number(row.at(column)) for row in sample)
-        leading = column == 0 or (column == 1 and _counts_rows(rows))
+        leading = column == 0 or (column == 1 and counts_rows(rows))
         nameless = not rows[0].text(column)  # as French has it
-        return 2 * numeric[column] > numbers and (column in named or leading or nameless)
+        return 2 * numeric[column] > numbers and (
+            column in named
+            or ((leading or nameless) and bool(calendar_of(row.text(column) for row in rows)))
+        )
 
     found = [column for column in range(width) if worded[column] or plausible(column)]
     most = max(map(dates_in, found), default=0)
@@ -57,39 +68,82 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
     if parts and not any(column in named or worded[column] for column in whole):
         return list(parts.values()), _joined(rows, parts)
     if not whole:
-        raise NoTableError(
-            f"{grid.origin} has no column of dates, or no rows of data.\nPut dates such as "
-            "1972-01 or 1972Q1 down one column, and the series across, under their names."
-        )
+        raise _no_dates(grid, sample)
 
     def preference(column: int) -> tuple[bool, bool, bool, int]:
         year = _YEAR_NAME.fullmatch(named.get(column, ""))
         return not year, column in named, worded[column] > 0, -column
 
     main = max(whole, key=preference)
-    spare = [column for column in whole if column in named or worded[column]]
+    spare = [
+        column
+        for column in whole
+        if column in named
+        or worded[column]
+        or not any(row.text(column)[:1].isalpha() for row in rows[:HEAD_ROWS])  # as Haver has it
+    ]
     return [main, *spare, *parts.values()], [row.text(main) for row in rows]
+
+
+def part_of_year(text: str) -> str | None:
+    """The month or quarter that a label such as "Jan", "M01" or "Qtr1" names, as "M1" or "Q1"."""
+    text = text.lower().rstrip(".")
+    if text in MONTHS or _MONTH.fullmatch(text):
+        return f"M{MONTHS.get(text) or int(text[1:])}"
+    if match := _QUARTER.fullmatch(text):
+        return f"Q{match[1] or match[2]}"
+    return f"Q{ROMAN[text]}" if text in ROMAN else None
+
+
+def joined_dates(years: list[str], parts: list[str], kind: str = "") -> list[str]:
+    """Dates from years and their months or quarters. `kind` goes before a bare number."""
+    texts, year = [], ""
+    for written, part in zip(years, parts, strict=True):
+        # A year is often written only beside its first period.
+        year = written or (year if part else "")
+        if not part:
+            texts.append(f"{year}-?" if recognise(year) else year)
+        elif _WHOLE_YEAR.fullmatch(part.lower()):
+            texts.append(year)
+        elif part.isdigit():
+            texts.append(f"{year}{kind}{part}")
+        else:
+            texts.append(f"{year} {part_of_year(part) or part}".strip())
+    return texts
+
+
+def _no_dates(grid: Grid, sample: list[Row]) -> NoTableError:
+    if not any(is_number(cell) for row in sample for cell in row.cells):
+        return NoTableError(
+            f"{grid.origin} has no rows of data, only text.\nCheck that it is the right file."
+        )
+    last = next((row.text(0) for row in reversed(sample) if any(map(is_number, row.cells))), "")
+    hint = f' ("{last[:40]}" is not one)' if last and not is_number(last) else ""
+    return UndatedError(
+        f"{grid.origin} has no column of dates{hint}, and none across the top.\nWrite dates like "
+        '1972-01 or 1972Q1, or give the first row\'s period, as in first_period = "1972Q1".'
+    )
 
 
 def _named_columns(rows: list[Row]) -> dict[int, str]:
     names = (
         (column, skeleton(cell))
-        for row in rows[:_HEAD_ROWS]
+        for row in rows[:HEAD_ROWS]
         for column, cell in enumerate(row.cells)
         if isinstance(cell, str) and cell[:1].isalpha()
     )
     return {column: name for column, name in names if DATE_NAME.fullmatch(name)}
 
 
-def _counts_rows(rows: list[Row]) -> bool:
+def counts_rows(rows: list[Row]) -> bool:
     """Whether the first column numbers the rows, as R and pandas have it."""
-    numbers = [int(row.text(0)) for row in rows[:_HEAD_ROWS] if row.text(0).isdecimal()]
+    numbers = [int(row.text(0)) for row in rows[:HEAD_ROWS] if row.text(0).isdecimal()]
     return bool(numbers) and numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
 
 
 def _date_parts(rows: list[Row]) -> dict[str, int]:
     """The columns of a date that is split into year, month or quarter, and perhaps day."""
-    for at, row in enumerate(rows[: min(_HEAD_ROWS, len(rows) - 1)]):
+    for at, row in enumerate(rows[: min(HEAD_ROWS, len(rows) - 1)]):
         names = {skeleton(str(c)): i for i, c in enumerate(row.cells) if str(c)[:1].isalpha()}
         year = next((i for name, i in names.items() if _YEAR_NAME.fullmatch(name)), None)
         if year is None:
@@ -100,24 +154,27 @@ def _date_parts(rows: list[Row]) -> dict[str, int]:
             for kind, pattern in _PART_NAMES.items()
             for name, column in names.items()
             if re.fullmatch(pattern, name)
-            and re.fullmatch(r"[mq]?\d\d?|[^\W\d]+\.?", below.text(column).lower())
+            and re.fullmatch(r"[mqs]?\d\d?|qtr ?\d|[^\W\d]+\.?", below.text(column).lower())
         }
         if parts:
             return {"year": year} | parts | ({"day": names["day"]} if "day" in names else {})
+    # Whatever their headings, years and then "Q1" or "Jan" are a date.
+    lower = rows[len(rows) // 3 :][:HEAD_ROWS]
+    for column in range(3):
+        labels = [label for row in lower if (label := part_of_year(row.text(column + 1)))]
+        years = sum(bool(YEAR.fullmatch(row.text(column))) for row in lower)
+        if len(set(labels)) > 2 and 2 * len(labels) > len(lower) and 20 * years > len(labels):
+            return {"year": column, ":": column + 1}
     return {}
 
 
 def _joined(rows: list[Row], parts: dict[str, int]) -> list[str]:
     kind = next(kind for kind in _PART_NAMES if kind in parts)
+    years, within = ([row.text(parts[key]) for row in rows] for key in ("year", kind))
+    if "day" not in parts:
+        return joined_dates(years, within, kind)
     texts, year = [], ""
-    for row in rows:
-        part = row.text(parts[kind])
-        # A year is often written only beside its first period.
-        year = row.text(parts["year"]) or (year if part else "")
-        if "day" in parts:
-            texts.append(f"{year}-{part}-{row.text(parts['day'])}")
-        elif part:
-            texts.append(f"{year}{kind if part.isdigit() else ' '}{part}".strip())
-        else:
-            texts.append(f"{year}-?" if recognise(year) else year)
+    for row, written, month in zip(rows, years, within, strict=True):
+        year = written or (year if month else "")
+        texts.append(f"{year}-{month}-{row.text(parts['day'])}")
     return texts

@@ -1,36 +1,103 @@
 """A column of dates: its reading, its frequency and its faults."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from macrovol.sources.errors import DataError, listing
-from macrovol.sources.periods import frequency_of, span
+from macrovol.sources.errors import DataError, IrregularError, UnsettledError, listing
+from macrovol.sources.periods import PANDAS_CODES, frequency_of, span
 from macrovol.sources.spellings import Date, Reading, Stamp, recognise
+from macrovol.sources.tables.numbers import is_number
 
 _LONGEST_BREAK = 14  # days between daily or weekly observations
+_READINGS = [
+    Reading(*each) for each in itertools.product((False, True), (True, False), (True, False))
+]
+_UNITS = "DMQHY"
+
+
+class Dated(NamedTuple):
+    """The texts of a column that share a frequency."""
+
+    positions: np.ndarray
+    index: pd.PeriodIndex
 
 
 def parse_dates(
-    texts: Sequence[str], place: Callable[[int], str], order: str | None = None
-) -> pd.PeriodIndex:
-    """The period of each text, at the frequency that they follow. `place(i)` locates text i.
+    texts: Sequence[str], place: Callable[[int], str], order: str | None, notes: list[str]
+) -> list[Dated]:
+    """The periods of the texts, at each frequency that they follow, from the finest.
 
-    Of the readings that make a date of every text, the one with the fewest holes wins: 1/1, 1/2,
-    ..., 1/12 of each year are twelve months, not twelve days of each January.
+    `place(i)` locates text i. Half-years are left out.
+    """
+    stamps = _best_stamps(texts, place, order)
+    if moved := _moved_first(stamps):
+        text, stamps[text] = moved
+        notes.append(f'{place(texts.index(text))}: "{text}" was read as {stamps[text].day}.')
+    periods: dict[str, dict[str, int]] = {}
+    for group in _by_unit(stamps):
+        if {stamp.unit for stamp in group.values()} == {"H"}:
+            text = next(iter(group))
+            where = f'{place(texts.index(text))}: "{text}" is a half-year'
+            if len(group) == len(stamps):
+                raise DataError(f"{where}.\nGive monthly, quarterly or annual data.")
+            notes.append(f"{where}; all such were left out.")
+            continue
+        index = _periods(group.values())
+        periods.setdefault(frequency_of(index), {}).update(zip(group, index.asi8, strict=True))
+    found = []
+    for frequency, code in PANDAS_CODES.items():
+        if ordinals := periods.get(frequency):
+            positions = [i for i, text in enumerate(texts) if text in ordinals]
+            index = pd.PeriodIndex.from_ordinals([ordinals[texts[i]] for i in positions], freq=code)
+            found.append(Dated(np.array(positions), index))
+    return found
+
+
+def calendar_of(texts: Iterable[str]) -> str | None:
+    """The frequency at which most of the texts step, if any. It tells dates from other numbers."""
+    dates = [date for text in dict.fromkeys(texts) if (date := recognise(text))]
+    for reading in _READINGS:
+        stamps = [stamp for date in dates if (stamp := _stamp(date, reading))]
+        if not stamps or len(stamps) < 0.75 * len(dates):
+            continue
+        index = _periods(stamps)
+        steps = Counter(np.diff(np.unique(index.asi8)))
+        usual = max(steps.values(), default=0)
+        if frequency_of(index) == "daily" or usual >= 0.6 * (len(set(stamps)) - 1):
+            return frequency_of(index)
+    return None
+
+
+def surely_dates(texts: Collection[str]) -> bool:
+    """As `calendar_of`, but any rising numbers of five digits would pass for a workbook's days."""
+    calendar = calendar_of(texts)
+    return bool(calendar) and (calendar != "daily" or all(len(text) != 5 for text in texts))
+
+
+def _best_stamps(
+    texts: Sequence[str], place: Callable[[int], str], order: str | None
+) -> dict[str, Stamp]:
+    """Of the readings that make a date of every text, the one with the fewest holes.
+
+    So 1/1, 1/2, ..., 1/12 of each year are twelve months, not twelve days of each January.
     """
     distinct = list(dict.fromkeys(texts))
     dates = [recognise(text) for text in distinct]
-    orders = [order == "day-first"] if order else [False, True]
     found: dict[tuple[Stamp, ...], Reading] = {}
     furthest = 0
-    for choices in itertools.product(orders, (True, False), (True, False)):
-        stamps = _read(dates, Reading(*choices))
+    for reading in _READINGS:
+        if order and reading.day_first != (order == "day-first"):
+            continue
+        read = itertools.takewhile(bool, (_stamp(date, reading) for date in dates))
+        stamps = tuple(filter(None, read))
         furthest = max(furthest, len(stamps))
         if len(stamps) == len(dates):
-            found.setdefault(stamps, Reading(*choices))
+            found.setdefault(stamps, reading)
     if not found:
         text = distinct[furthest]
         raise DataError(
@@ -46,50 +113,75 @@ def parse_dates(
         swapped = found[other].day_first != found[stamps].day_first
         if swapped and _holes(rival) == _holes(best) and not rival.equals(best):
             at = next(i for i in range(len(stamps)) if stamps[i] != other[i])
-            raise DataError(
+            raise UnsettledError(
                 f'{place(texts.index(distinct[at]))}: "{distinct[at]}" could be {stamps[at].day} '
                 f'or {other[at].day}.\nSet date_order = "day-first" or "month-first".'
             )
-    units = [stamp.unit for stamp in stamps]
-    if len(set(units)) > 1 and (odd := _odd_unit(units, best)) is not None:
-        raise DataError(
-            f'{place(texts.index(distinct[odd]))}: "{distinct[odd]}" has another frequency than '
-            "the other dates.\nKeep each frequency in its own file or sheet."
-        )
-    return best[pd.Index(distinct).get_indexer(texts)]
+    return dict(zip(distinct, stamps, strict=True))
+
+
+def _moved_first(stamps: dict[str, Stamp]) -> tuple[str, Stamp] | None:
+    """A first date that is a period's last day among first days, as the first day that fits."""
+    first = min(stamps, key=stamps.__getitem__)
+    day = stamps[first].day
+    rest = [stamp for text, stamp in stamps.items() if text != first]
+    if len(rest) < 3 or day.day < 28 or any(stamp.day.day != 1 for stamp in rest):
+        return None
+    before = _periods(rest).min() - 1
+    fits = before.start_time <= pd.Timestamp(day) + pd.Timedelta(days=1) <= (before + 1).start_time
+    if not fits or not _holes(_periods(stamps.values())):
+        return None
+    months = (before + 1).start_time.month - min(rest).day.month
+    start = (before.start_time - pd.DateOffset(months=months)).date()
+    return first, Stamp(start, stamps[first].unit)
+
+
+def _by_unit(stamps: dict[str, Stamp]) -> list[dict[str, Stamp]]:
+    """The dates apart by the length of period that they name, unless they make one calendar."""
+    units = {stamp.unit for stamp in stamps.values()}
+    # Among decimal years, a whole number is the year's first period.
+    if len(units) == 1 or any(is_number(text) and not text.isdecimal() for text in stamps):
+        return [stamps]
+    index = _periods(stamps.values())
+    longer = {unit for unit in units if _UNITS.index(unit) > _UNITS.index(index.freqstr[0])}
+    if not (_holes(index) or "H" in units or longer - {"Y"} or (longer and "Q" in units)):
+        return [stamps]
+    return [
+        {text: stamp for text, stamp in stamps.items() if stamp.unit == unit}
+        for unit in sorted(units)
+    ]
 
 
 def on_calendar(frame: pd.DataFrame, origin: str) -> pd.DataFrame:
     """Sort rows by period, refusing periods that repeat or are skipped."""
     index = frame.index
-    if index.has_duplicates:
-        raise DataError(
-            f"{origin}: duplicate dates; more than one row is for "
-            f"{listing(index[index.duplicated()].unique())}.\nKeep one row for each period."
-        )
     frequency = frequency_of(index)
-    if frequency != "daily" and len(skipped := span(index).difference(index)):
-        raise DataError(
-            f"{origin}: the dates are {frequency} but skip {listing(skipped)}.\n"
-            "Correct the dates, or add a row with empty cells for each skipped period."
+    skipped = span(index).difference(index) if frequency != "daily" else []
+    if index.has_duplicates:
+        problem = (
+            "duplicate dates; there is more than one value for "
+            f"{listing(index[index.duplicated()].unique())}.\nKeep one for each period."
         )
-    return frame.sort_index()
+    elif len(skipped):
+        problem = (
+            f"the dates are {frequency} but skip {listing(skipped)}.\n"
+            "Correct the dates, or add each skipped period with empty cells."
+        )
+    else:
+        return frame.sort_index()
+    if 4 * len(skipped) > index.nunique():
+        raise IrregularError(f"{origin}: {problem} If these are events, total them by period.")
+    raise DataError(f"{origin}: {problem}")
 
 
-def _read(dates: list[Date | None], reading: Reading) -> tuple[Stamp, ...]:
-    """The stamps up to the first text that is no date under `reading`."""
-    stamps = []
-    for date in dates:
-        if date is None:
-            break
-        try:
-            stamps.append(date(reading))
-        except ValueError:
-            break
-    return tuple(stamps)
+def _stamp(date: Date | None, reading: Reading) -> Stamp | None:
+    try:
+        return date(reading) if date else None
+    except ValueError:
+        return None
 
 
-def _periods(stamps: tuple[Stamp, ...]) -> pd.PeriodIndex:
+def _periods(stamps: Collection[Stamp]) -> pd.PeriodIndex:
     days = np.array([stamp.day for stamp in stamps], dtype="datetime64[D]")
     units = {stamp.unit for stamp in stamps}
     steps = np.diff(np.unique(days)).astype(int)
@@ -111,14 +203,3 @@ def _holes(index: pd.PeriodIndex) -> float:
     steps = np.diff(ordinals)
     empty = steps[steps > _LONGEST_BREAK] if frequency_of(index) == "daily" else steps - 1
     return float(empty.sum() / (np.ptp(ordinals) + 1) + 1 - len(ordinals) / len(index))
-
-
-def _odd_unit(units: Sequence[str], index: pd.PeriodIndex) -> int | None:
-    """The position of a date that names a longer period than the column's, such as a year's sum."""
-    order = "DMQY"
-    longer = [
-        i for i, unit in enumerate(units) if order.index(unit) > order.index(index.freqstr[0])
-    ]
-    # Among decimal years, a whole number is the year's first period.
-    repeated = index.duplicated(keep=False)
-    return next((i for i in longer if units[i] != "Y" or repeated[i] or "Q" in units), None)

@@ -7,7 +7,7 @@ import pandas as pd
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import NameIndex, fold
 from macrovol.sources.settings import ReadingOptions
-from macrovol.sources.tables.numbers import find_decimal, is_missing, is_number, to_number
+from macrovol.sources.tables.numbers import find_decimal, is_number, is_word, to_number
 from macrovol.sources.tables.table import Grid, Row
 
 
@@ -18,7 +18,7 @@ def read_indexes(grids: list[Grid], sectors: list[str], options: ReadingOptions)
         (
             (grid, column, [row for row in grid.rows if names.find(row.text(column))])
             for grid in grids
-            for column in range(max((len(row.cells) for row in grid.rows), default=0) or 1)
+            for column in range(grid.width or 1)
         ),
         key=lambda found: len({fold(row.text(found[1])) for row in found[2]}),
     )
@@ -64,7 +64,7 @@ def _header(grid: Grid, first: Row, columns: list[int]) -> Row:
     """Of the rows above the first sector, the last with the most words over the numbers."""
 
     def headings(row: Row) -> list[str]:
-        words = (row.at(c) for c in columns if not (is_number(row.at(c)) or is_missing(row.at(c))))
+        words = (row.at(c) for c in columns if is_word(row.at(c)))
         return [fold(str(word)) for word in words]
 
     above = grid.rows[: grid.rows.index(first)]

@@ -3,74 +3,85 @@
 import re
 from typing import NamedTuple
 
-from macrovol.sources.errors import DataError, NoTableError, counted
+from macrovol.sources.errors import DataError, NoTableError, counted, quoted
 from macrovol.sources.names import skeleton
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import DATE_NAME, DATING_NAME, find_dates
+from macrovol.sources.tables.dates import Dated, parse_dates
+from macrovol.sources.tables.headers import ATTRIBUTE, best_header, is_flag_name
 from macrovol.sources.tables.numbers import is_missing, is_number
 from macrovol.sources.tables.table import Grid, Row
 
-# Rows between the header and the data that describe the series.
-_ATTRIBUTE = re.compile("transform(ation)?s?|t?codes?|factors|units?|multiplier|scale|groups?")
-
 
 class Layout(NamedTuple):
-    header: Row
+    header: Row  # with empty cells, if there is none
+    head: list[Row]  # every row above the body
     attributes: dict[str, Row]  # rows such as FRED-MD's "Transform:", by their label
     body: list[Row]
     dates: list[str]  # one for each row of the body
+    date_column: int
     columns: list[int]  # those that do not hold the date
     notes: list[str]
+
+    def periods(self, grid: Grid, order: str | None, notes: list[str]) -> list[Dated]:
+        return parse_dates(self.dates, lambda i: grid.place(self.body[i]), order, notes)
 
 
 def find_layout(grid: Grid) -> Layout:
     rows = grid.rows
-    if not rows:
-        raise NoTableError(f"{grid.origin} is empty.\nSave or export it again.")
     dating, texts = find_dates(grid)
-    others = [
-        column for column in range(max(len(row.cells) for row in rows)) if column not in dating
-    ]
+    others = sorted(set(range(grid.width)) - set(dating))
     dated = [recognise(text) is not None for text in texts]
     filled = _data_rows(grid, dated, others)
     first, last = filled[0], filled[-1]
-    above = [i for i in range(first) if not dated[i]]
+    head = [rows[i] for i in range(first) if not dated[i]]
     used = [c for c in others if any(rows[i].at(c) != "" for i in filled)]
-    top = max(above, key=lambda i: (_header_score(rows[i], dating[0], used), i), default=None)
-    if top is None or not any(rows[top].text(column) for column in others):
-        raise DataError(f"{grid.origin} has no header.\nAdd a first row that names the columns.")
-    header = rows[top]
+    header = best_header(head, dating[0], used)
+    if header is None or not any(header.text(column) for column in others):
+        header = Row(0, [""] * max(len(rows[i].cells) for i in filled))
+    top = next((i for i in range(first) if rows[i] is header), -1)
 
-    attributes = {}
+    attributes, notes, unknown = {}, [], []
     for i in range(top + 1, last):
         row = rows[i]
         if dated[i] or row.cells == header.cells:
             continue
-        if i < first and (_ATTRIBUTE.fullmatch(skeleton(texts[i])) or not _numbers(row, used)):
-            attributes[skeleton(texts[i])] = row
+        label = texts[i] or (row.text(0) if 0 in dating else "")
+        if i < first and (ATTRIBUTE.fullmatch(skeleton(label)) or not _numbers(row, used)):
+            attributes[skeleton(label)] = row
+        elif i < first and _is_caption(label):
+            unknown.append(label)
         elif not all(is_missing(row.at(column)) for column in used) or re.search(r"\d", texts[i]):
             raise _undated(grid, row, texts[i])
+    if unknown:
+        notes.append(f"{grid.origin}: left out {quoted(unknown)}, above the first date.")
 
-    notes = []
     if footer := [i for i in range(last + 1, len(rows)) if _numbers(rows[i], used)]:
         row, label = rows[footer[0]], texts[footer[0]]
-        if not re.match(r"\W*[^\W\d]{3}", label) or re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label):
+        if not _is_caption(label):
             raise _undated(grid, row, label)
         count = counted(len(footer), "row")
         notes.append(f'{grid.place(row)}: left out {count} with no date, from "{label}" on.')
 
     kept = [i for i in range(first, last + 1) if dated[i]]
     body = [rows[i] for i in kept]
-    header = _aligned(header, body, dating[0], grid)
+    header = aligned(header, body, dating[0], grid, notes)
     for column in dict.fromkeys(dating):
         name = header.text(column)
         if name and not DATING_NAME.fullmatch(skeleton(name)):
             if column != dating[0]:
                 notes.append(f'{grid.origin}: left out "{name}", a second column of dates.')
-            elif is_number(body[0].at(column)):
+            elif all(is_number(row.at(column)) for row in body):
                 notes.append(f'{grid.origin}: the numbers in "{name}" were read as the dates.')
-    columns = [column for column in others if column in used or header.text(column)]
-    return Layout(header, attributes, body, [texts[i] for i in kept], columns, notes)
+    columns = sorted({*used, *filter(header.text, others)})
+    dates = [texts[i] for i in kept]
+    return Layout(header, head, attributes, body, dates, dating[0], columns, notes)
+
+
+def _is_caption(label: str) -> bool:
+    """Whether a row's label is words, or a code such as Haver's .T1, and no mistyped date."""
+    words = re.match(r"\W*[^\W\d]{3}|\.[A-Z]", label)
+    return bool(words) and not re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label)
 
 
 def _data_rows(grid: Grid, dated: list[bool], columns: list[int]) -> list[int]:
@@ -80,7 +91,10 @@ def _data_rows(grid: Grid, dated: list[bool], columns: list[int]) -> list[int]:
         i for i, row in enumerate(rows) if dated[i] and any(is_number(row.at(c)) for c in columns)
     ]
     if not numeric:
-        raise NoTableError(f"{grid.origin} has dates but no numbers.\nSave or export it again.")
+        raise NoTableError(
+            f"{grid.origin} has dates, but no numbers beside or below them.\n"
+            "Check that the export includes the values."
+        )
     start = max((i for i in range(numeric[0]) if not dated[i]), default=0)
     stop = next((i for i in range(numeric[-1], len(rows)) if not dated[i]), len(rows))
     return [
@@ -95,21 +109,7 @@ def _numbers(row: Row, columns: list[int]) -> bool:
     return any(is_number(row.at(column)) for column in columns if column or len(columns) == 1)
 
 
-def _header_score(row: Row, date_column: int, used: list[int]) -> tuple[bool, ...]:
-    """Tells the row of names from titles, group headings, units and codes."""
-    label = skeleton(row.text(date_column))
-    names = [name for column in used if (name := row.text(column))]
-    return (
-        len(names) >= max(1, len(used) - 1) and not _ATTRIBUTE.fullmatch(label),
-        DATE_NAME.fullmatch(label) is not None and len(names) >= len(used) - (0 in used),
-        not all(map(is_number, names)),
-        len(set(names)) == len(used),
-        len(set(names)) == len(names),
-        bool(label),
-    )
-
-
-def _aligned(header: Row, body: list[Row], date_column: int, grid: Grid) -> Row:
+def aligned(header: Row, body: list[Row], date_column: int, grid: Grid, notes: list[str]) -> Row:
     """The header over the columns that it names, provided that every row fits under it."""
     if grid.delimiter is None:
         return header
@@ -121,14 +121,34 @@ def _aligned(header: Row, body: list[Row], date_column: int, grid: Grid) -> Row:
         and not DATE_NAME.fullmatch(skeleton(header.text(date_column)))
     ):
         return Row(header.number, ["", *header.cells])
-    needed = max(column for column, cell in enumerate(header.cells) if cell) + 1
-    for row in body:
-        if len(row.cells) < needed or any(row.cells[names:]):
-            raise DataError(
-                f"{grid.place(row)} has {len(row.cells)} cells, but the header has {names}.\n"
-                "Check that the file is whole, and look for a missing or stray separator."
-            )
+    named = (c for c in range(names) if header.text(c) and not is_flag_name(header.text(c)))
+    needed = max(named, default=names - 1) + 1
+    short = [i for i, row in enumerate(body) if len(row.cells) < needed]
+    misfits = [row for row in body if any(row.cells[names:])]
+    if short and not _drops_empty_ends(grid, body, short):
+        misfits.append(body[short[0]])
+    if misfits:
+        row = min(misfits)
+        raise DataError(
+            f"{grid.place(row)} has {counted(len(row.cells), 'cell')}, but the header has {names}."
+            "\nCheck that the file is whole, and look for a missing or stray separator."
+        )
+    if short:
+        notes.append(
+            f"{grid.place(body[short[0]])}: the last cells are left off "
+            f"{counted(len(short), 'row')}, and were read as missing."
+        )
     return header
+
+
+def _drops_empty_ends(grid: Grid, body: list[Row], short: list[int]) -> bool:
+    """Whether the short rows are the writer's habit, and not a lost separator or a cut."""
+    if grid.delimiter == " " or len(short) == len(body):  # nothing tells which cells are lacking
+        return False
+    last = len(body) - 1
+    if short[-1] == last and last - 1 not in short and grid.cut_off and body[-1] is grid.rows[-1]:
+        return False
+    return len(short) > 2 or all(i in (0, last) or {i - 1, i + 1} & set(short) for i in short)
 
 
 def _undated(grid: Grid, row: Row, text: str) -> DataError:

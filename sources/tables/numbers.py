@@ -5,11 +5,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from macrovol.sources.errors import DataError
+from macrovol.sources.errors import UnsettledError
 from macrovol.sources.tables.table import Cell, Grid
 
 _MISSING = re.compile(
     r"|[-–—.…:?]+|\.[a-z]|#?n[./]?[ad]\.?|<na>|\(na\)|-?nan|nat|null|none|missing|#nv|#n/v"
+    r"|#n/a .+|\*\*+|\[[cxz]\]|: ?[a-z@|]{1,4}"
+)
+# Provisional, estimated, break and so on. Letters that can mean thousands or millions are no flags.
+_FLAGGED = re.compile(
+    r"(?:[pre] )?(.*?\d%?)"
+    r"(?: (?!bn)[bcdefinprsuvz]{1,3}| [ACDF]| ?[pre]| ?[PRE]| ?[(\[][A-Za-z][)\]]| ?[*†‡]+)?"
 )
 _MARK = r"[%$€£¥]"
 _NUMBER = {
@@ -25,6 +31,12 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and _MISSING.fullmatch(cell.lower()) is not None
 
 
+def unflagged(cell: str) -> str:
+    """What is left of "1.2 p" or "1.2(R)" without the flag."""
+    match = _FLAGGED.fullmatch(unicodedata.normalize("NFKC", cell)) if len(cell) < 40 else None
+    return match[1] if match and match.span(1) != match.span() else cell
+
+
 def to_number(cell: Cell, decimal: str) -> float | None:
     """The cell's value, NaN if it marks a missing one, or None if it is text."""
     if not isinstance(cell, str):
@@ -36,7 +48,7 @@ def to_number(cell: Cell, decimal: str) -> float | None:
             pass
     if is_missing(cell):
         return math.nan
-    text = unicodedata.normalize("NFKC", cell).lower().replace("’", "'")
+    text = unicodedata.normalize("NFKC", unflagged(cell)).lower().replace("’", "'")
     text = re.sub("[−–]", "-", text)
     text = re.sub(rf"^([-+(]?){_MARK} ?| ?{_MARK}(?=\)?$)", r"\1", text)
     if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
@@ -52,6 +64,11 @@ def is_number(cell: Cell) -> bool:
     if value is None:
         value = to_number(cell, ",")
     return value is not None and not math.isnan(value)
+
+
+def is_word(cell: Cell) -> bool:
+    """Whether the cell holds neither a value nor the mark of a missing one."""
+    return to_number(cell, ".") is None and to_number(cell, ",") is None
 
 
 def find_decimal(cells: Iterable[Cell], grid: Grid) -> str:
@@ -77,7 +94,7 @@ def find_decimal(cells: Iterable[Cell], grid: Grid) -> str:
     # Where commas divide the cells, or every number has three decimals, 1.234 is what it seems.
     plain = grid.delimiter == "," or (grid.delimiter != ";" and not whole_numbers)
     if cell := doubtful.get(",") or (not plain and doubtful.get(".", "")) or "":
-        raise DataError(
+        raise UnsettledError(
             f'{grid.origin}: "{cell}" could have a decimal mark or a thousands separator, and no '
             'other number settles it.\nSet decimal = "." or decimal = ",".'
         )

@@ -1,69 +1,91 @@
-"""Read an ordinary table, wide or long."""
+"""Read an ordinary table, wide or long, with its dates down the side."""
 
 import re
-from collections import Counter
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from macrovol.sources import limits
-from macrovol.sources.errors import DataError, NoTableError, quoted
-from macrovol.sources.names import fold, skeleton, unify
+from macrovol.sources.errors import DataError, NoTableError, UnsettledError, counted, quoted
+from macrovol.sources.names import fold, skeleton
+from macrovol.sources.periods import frequency_of
 from macrovol.sources.settings import ReadingOptions
-from macrovol.sources.tables.dates import on_calendar, parse_dates
+from macrovol.sources.tables import long
+from macrovol.sources.tables.frequencies import merge_frequencies
+from macrovol.sources.tables.headers import describes, is_flag_name, stacked_names
 from macrovol.sources.tables.layout import Layout, find_layout
-from macrovol.sources.tables.numbers import find_decimal, is_missing, is_number, to_number
+from macrovol.sources.tables.marks import suspected_marks
+from macrovol.sources.tables.numbers import (
+    find_decimal,
+    is_missing,
+    is_number,
+    to_number,
+    unflagged,
+)
 from macrovol.sources.tables.table import Grid, Table, check_distinct
 
-_KEY_NAME = re.compile("(series|variable)(id|name|code)?|name|id|code|ticker|refarea|country")
-_VALUE_NAME = re.compile("(obs)?values?|observation")
 _INDEX_NAME = re.compile(r"unnamed0|x|1|index|level0|row|obs|no|id|")
-_SENTINELS = (-99.99, -999.0, -9999.0, -99999.0)
 
 
 def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = None) -> Table:
     layout = layout or find_layout(grid)
     header, body = layout.header, layout.body
     notes = [*grid.notes, *layout.notes]
-    index = parse_dates(layout.dates, lambda i: grid.place(body[i]), options.date_order)
+    groups = layout.periods(grid, options.date_order, notes)
+    frequencies = {int(i): frequency_of(each.index) for each in groups for i in each.positions}
+    periods: list[Hashable] = list(layout.dates)
+    for positions, index in groups:
+        for i, ordinal in zip(positions, index.asi8.tolist(), strict=True):
+            periods[i] = frequencies[i], ordinal
+
     columns = [column for column in layout.columns if not _numbers_rows(layout, column)]
     labels = [column for column in columns if _holds_words(layout, column)]
-    keys, columns = _long_columns(layout, columns, labels, index)
-    if labels and not keys:
-        skipped = quoted(header.text(column) for column in labels)
-        notes.append(f"{grid.origin}: left out {skipped}, with text and no numbers.")
+    keys = long.key_columns(layout, columns, labels, periods)
+    if keys:
+        metadata = []
+        named = long.value_columns(layout, columns)
+        columns = named[-1:] or sorted(set(columns) - {*labels, *keys})
+    else:
+        metadata = _metadata(layout, columns, labels)
+        columns = sorted(set(columns) - {*labels, *metadata})
+        for skipped, why in (labels, "with text and no numbers"), (metadata, "as flags or codes"):
+            if skipped:
+                titles = (header.text(c) or f"column {c + 1}" for c in skipped)
+                notes.append(f"{grid.origin}: left out {quoted(titles)}, {why}.")
     if not columns:
         raise NoTableError(f"{grid.origin} has no column of numbers.\nSave or export it again.")
-    for column in columns:
-        if not header.text(column):
-            raise DataError(
-                f"{grid.place(header)}: column {column + 1} has values but no name.\nName or "
-                "delete it, and check that the other names stand over their own columns."
-            )
-    names = [header.text(column) for column in columns]
-    check_distinct(names, grid.origin)
+    names = _names(layout, columns, grid, options, notes)
+    series = long.series_names(layout, keys, grid) if keys else []
 
-    series = _series_names(layout, keys, grid)
+    values, faults = _values(layout, columns, names, grid, options, notes)
+    frames = {}
+    for positions, index in groups:
+        frame = pd.DataFrame(values[positions], index=index, columns=names)
+        if keys:
+            frame = long.widen(frame, [series[i] for i in positions], grid.origin)
+        frames[frequency_of(index)] = frame
+    frame, chosen, merging = merge_frequencies(frames, options.frequency, grid.origin)
+    if not faults and any(is_flag_name(header.text(column)) for column in labels if not keys):
+        frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
 
-    def name_of(row: int, column: int) -> str:
-        if not keys:
-            return names[column]
-        return series[row] if len(names) == 1 else f"{series[row]} {names[column]}"
-
-    values, faults = _values(layout, columns, grid, options, notes)
     messages: dict[str, str] = {}
     for row, column in faults:
-        name = name_of(row, column)
-        messages.setdefault(
-            name,
-            f'{grid.place(body[row])}: series "{name}" has the text '
-            f'"{body[row].text(columns[column])[:40]}" where a number belongs.\nCorrect the cell, '
-            f'list it in missing_marks, or drop the series with data.exclude = ["{name}"].',
-        )
-    frame = pd.DataFrame(values, index=index, columns=names)
-    if keys:
-        frame = _widen(frame, series, grid)
-    return Table(grid.origin, on_calendar(frame, grid.origin), faults=messages, notes=tuple(notes))
+        name = long.long_name(series[row], names[column], len(names)) if keys else names[column]
+        if name not in messages and frequencies.get(row) == chosen.get(name, frequencies.get(row)):
+            messages[name] = (
+                f'{grid.place(body[row])}: series "{name}" has the text '
+                f'"{body[row].text(columns[column])[:40]}" where a number belongs.\nCorrect the '
+                "cell, list it in missing_marks, or drop the series with "
+                f'data.exclude = ["{name}"].'
+            )
+    return Table(
+        grid.origin,
+        frame,
+        faults=messages,
+        notes=(*suspected_marks(frame, grid.origin), *notes, *merging),
+        coarser={name: own for name, own in chosen.items() if own != frequency_of(frame.index)},
+        metadata=tuple(map(header.text, metadata)),
+    )
 
 
 def _numbers_rows(layout: Layout, column: int) -> bool:
@@ -73,8 +95,10 @@ def _numbers_rows(layout: Layout, column: int) -> bool:
         skeleton(name)
     ):
         return False
+    if column and not any(layout.header.cells):
+        return False
     texts = [row.text(column) for row in layout.body]
-    if not all(text.isdecimal() for text in texts):
+    if not all(text.isdecimal() and len(text) < 19 for text in texts):
         return False
     if column == 0 and skeleton(name) in ("", "unnamed0"):
         return len(set(texts)) == len(texts)
@@ -89,79 +113,88 @@ def _holds_words(layout: Layout, column: int) -> bool:
     return bool(texts) and not all(re.match(r"\W*\d", text) for text in texts)
 
 
-def _long_columns(
-    layout: Layout, columns: list[int], labels: list[int], index: pd.PeriodIndex
-) -> tuple[list[int], list[int]]:
-    """The columns that name each row's series (none in a wide table), and those with values."""
-
-    def called(pattern: re.Pattern[str]) -> list[int]:
-        return [c for c in columns if pattern.fullmatch(skeleton(layout.header.text(c)))]
-
-    def clashes(keys: list[int]) -> int:
-        names = ([fold(row.text(key)) for row in layout.body] for key in keys)
-        return len(index) - len(set(zip(index.asi8, *names, strict=True)))
-
-    numbers = [column for column in columns if column not in labels]
-    named, values = called(_KEY_NAME), called(_VALUE_NAME)
-    stacked = 3 * index.duplicated().sum() >= len(index)
-    if not (named and values) and not (stacked and (named or labels)):
-        return [], numbers
-    keys = [min(named or labels, key=lambda column: clashes([column]))]
-    for column in labels:
-        # A second label, such as the variable beside the country, divides most of the rows.
-        if 3 * (clashes(keys) - clashes([*keys, column])) >= len(index):
-            keys.append(column)
-    return sorted(keys), values[-1:] or [column for column in numbers if column not in keys]
+def _metadata(layout: Layout, columns: list[int], labels: list[int]) -> list[int]:
+    """Columns for flags that hold none, and the constant ones of a long table of one series."""
+    body, header = layout.body, layout.header
+    value = long.value_columns(layout, columns)
+    is_long = bool(value and labels) and len(body) > 2
+    return [
+        column
+        for column in sorted(set(columns) - {*labels, *value})
+        if (is_long and all(row.at(column) == body[0].at(column) for row in body))
+        or (
+            (is_flag_name(name) if (name := header.text(column)) else any(header.cells))
+            and all(is_missing(row.at(column)) for row in body)
+        )
+    ]
 
 
-def _series_names(layout: Layout, keys: list[int], grid: Grid) -> list[str]:
-    """Each row's series in a long table."""
-    names = []
-    for row in layout.body if keys else []:
-        if not (name := " ".join(row.text(key) for key in keys).strip()):
-            raise DataError(f"{grid.place(row)}: the row names no series.\nFill in or delete it.")
-        names.append(name)
-    return unify(names)
+def _names(
+    layout: Layout, columns: list[int], grid: Grid, options: ReadingOptions, notes: list[str]
+) -> list[str]:
+    header = layout.header
+    names = [header.text(column) for column in columns]
+    if options.column_names:
+        if len(names := options.column_names) != len(columns):
+            raise DataError(
+                f"{grid.origin} has {counted(len(columns), 'column')} of values, but column_names "
+                f"has {counted(len(names), 'name')}.\nName each one, and not the dates."
+            )
+    elif not any(header.cells):
+        raise UnsettledError(
+            f"{grid.origin} has no header.\nAdd a first row that names the columns, or name its "
+            f'{counted(len(columns), "column")} of values, as in column_names = ["gdp", ...].'
+        )
+    elif len({fold(name) for name in names if name}) < len(names) or describes(
+        header, layout.date_column, columns
+    ):
+        stacked = stacked_names(layout.head, layout.date_column, columns)
+        if stacked and stacked != names:
+            names = stacked
+            notes.append(f"{grid.origin}: the header's rows name the series {quoted(names, 3)}.")
+    if "" in names:
+        raise UnsettledError(
+            f"{grid.origin}: column {columns[names.index('')] + 1} has values but no name.\nName "
+            "or delete it, and check that the other names stand over their own columns."
+        )
+    check_distinct(names, grid.origin, "Rename or remove one, or set column_names.")
+    return names
 
 
 def _values(
-    layout: Layout, columns: list[int], grid: Grid, options: ReadingOptions, notes: list[str]
+    layout: Layout,
+    columns: list[int],
+    names: list[str],
+    grid: Grid,
+    options: ReadingOptions,
+    notes: list[str],
 ) -> tuple[np.ndarray, list[tuple[int, int]]]:
     """The cells as numbers, and the positions of those that are text."""
     cells = [row.at(column) for row in layout.body for column in columns]
     marks = {fold(mark) for mark in options.missing_marks or []}
     if marks:
-        cells = ["" if isinstance(cell, str) and fold(cell) in marks else cell for cell in cells]
+        marked = {cell for cell in set(cells) if isinstance(cell, str) and fold(cell) in marks}
+        cells = ["" if cell in marked else cell for cell in cells]
     decimal = options.decimal or find_decimal(cells, grid)
     numbers = [to_number(cell, decimal) for cell in cells]
     faults = [divmod(i, len(columns)) for i, number in enumerate(numbers) if number is None]
     values = np.array(numbers, dtype=float).reshape(len(layout.body), len(columns))
     values[np.isin(values, np.array([to_number(mark, ".") for mark in marks], float))] = np.nan
 
-    percent = Counter(i % len(columns) for i, c in enumerate(cells) if type(c) is str and "%" in c)
-    if percent:
-        names = quoted(layout.header.text(columns[column]) for column in percent)
-        notes.append(f"{grid.origin}: percentages in {names} were read as printed, 1.5% as 1.5.")
-    for sentinel in _SENTINELS:
-        if (values == sentinel).any():
-            notes.append(
-                f"{grid.origin} holds the value {sentinel:g}. If that marks a missing value, "
-                f"set missing_marks = [{sentinel:g}]."
-            )
-    return values, faults
-
-
-def _widen(frame: pd.DataFrame, series: list[str], grid: Grid) -> pd.DataFrame:
-    order = list(dict.fromkeys(series))
-    limits.check_panel_size(frame.index.nunique(), len(order) * frame.shape[1], grid.origin)
-    frame = frame.set_index(pd.Index(series), append=True)
-    if frame.index.has_duplicates:
-        period, name = frame.index[frame.index.duplicated()][0]
-        raise DataError(
-            f'{grid.origin}: duplicate dates; series "{name}" has more than one row for {period}.\n'
-            "Keep one row for each series and period."
+    adorned = [
+        (names[i % len(columns)], cell)
+        for i, cell in enumerate(cells)
+        if type(cell) is str
+        and not (cell[-1:].isdigit() and cell[0] not in "pre%")
+        and numbers[i] is not None
+    ]
+    if percent := dict.fromkeys(name for name, cell in adorned if "%" in cell):
+        notes.append(
+            f"{grid.origin}: percentages in {quoted(percent)} were read as printed, 1.5% as 1.5."
         )
-    pairs = [(column, name) for name in order for column in frame]
-    wide = frame.unstack()[pairs]
-    wide.columns = order if frame.shape[1] == 1 else [f"{name} {column}" for column, name in pairs]
-    return wide
+    if flagged := [(name, cell) for name, cell in adorned if cell and unflagged(cell) != cell]:
+        notes.append(
+            f"{grid.origin}: the flags on {counted(len(flagged), 'number')} in "
+            f'{quoted(dict(flagged), 3)} were dropped, as in "{flagged[0][1]}".'
+        )
+    return values, faults

@@ -3,15 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from macrovol.sources.errors import DataError, quoted
+from macrovol.sources.errors import DataError, counted, quoted
 from macrovol.sources.names import NameIndex, fold, tidy
+from macrovol.sources.periods import condensed, frequency_of
 
 Cell = str | float
 """Text, with "" for an empty cell, or a number that the file stored as one."""
+HEAD_ROWS = 100  # how far down a header is looked for
 
 
 def text_of(cell: Cell) -> str:
@@ -38,14 +40,25 @@ class Grid:
     sheet: str | None = None
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    cut_off: bool = False  # the text stops in mid-line
+    made_of: Literal["rows", "columns", "dates"] = "rows"  # what each row was in the file
+
+    @cached_property
+    def width(self) -> int:
+        return max((len(row.cells) for row in self.rows), default=0)
+
+    def line(self, row: Row) -> str:
+        if self.made_of == "rows":
+            return f"{'line' if self.delimiter else 'row'} {row.number}"
+        return f"column {row.number}" if self.made_of == "columns" else f"at {row.text(0)}"
 
     def place(self, row: Row) -> str:
-        return f"{self.origin}, {'line' if self.delimiter else 'row'} {row.number}"
+        return f"{self.origin}, {self.line(row)}"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Series at one frequency: floats on an ascending PeriodIndex, unbroken unless daily."""
+    """Series as floats on an ascending PeriodIndex, unbroken unless daily."""
 
     origin: str
     frame: pd.DataFrame
@@ -55,6 +68,8 @@ class Table:
     aliases: dict[str, str] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)  # raised only if the series is used
     notes: tuple[str, ...] = ()
+    coarser: dict[str, str] = field(default_factory=dict)  # frequencies other than the frame's
+    metadata: tuple[str, ...] = ()  # columns left out that a study may still exclude by name
 
     @cached_property
     def _names(self) -> NameIndex:
@@ -75,7 +90,15 @@ class Table:
     def series(self, column: str) -> pd.Series:
         if column in self.faults:
             raise DataError(self.faults[column])
-        return self.frame[column]
+        values = self.frame[column]
+        return condensed(values, self.coarser[column]) if column in self.coarser else values
+
+    def size(self) -> str:
+        index = self.frame.index
+        return (
+            f"{self.frame.shape[1]:,} {frequency_of(index)} series, "
+            f"{counted(len(index), 'period')} from {index[0]} to {index[-1]}"
+        )
 
     def checked_frame(self) -> pd.DataFrame:
         """Every series, provided that none has a fault."""

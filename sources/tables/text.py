@@ -8,7 +8,7 @@ from collections import Counter
 from itertools import islice
 
 from macrovol.sources import limits
-from macrovol.sources.errors import DataError, NoTableError
+from macrovol.sources.errors import DataError, NoTableError, UnsettledError
 from macrovol.sources.tables.table import Grid, Row
 
 _MARKS = (
@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_ROWS = 200
+_CONTROL = re.compile("[\x00-\x08]")
 # Western text has accents here and there. A run of them, or UTF-8's pairs, is something else.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
@@ -35,11 +36,8 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tupl
             text = content.decode(name)
         except UnicodeError:
             continue
-        if re.search("[\x00-\x08]", text[:2000]):
-            raise NoTableError(
-                f"{origin} is not a table that can be read.\n"
-                "Save it as CSV, Excel, Parquet or Stata."
-            )
+        if _CONTROL.search(text[:2000]):
+            raise _not_text(origin)
         notes: tuple[str, ...] = ()
         if name == "cp1252" and not encoding:
             if odd := _NOT_WESTERN.search(content):
@@ -48,9 +46,18 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tupl
                 break
             notes = (f"{origin} was read as Windows-1252; set encoding if names look wrong.",)
         return re.sub("\r\n?", "\n", text).rstrip("\x1a"), notes
-    raise DataError(
+    if not marked and _CONTROL.search(content[:2000].decode("latin-1")):
+        raise _not_text(origin)
+    raise UnsettledError(
         f"{origin} is not text in {marked or encoding or 'UTF-8 or Windows-1252'}.\n"
         'Save it as UTF-8, or name its code page, as in encoding = "cp1251".'
+    )
+
+
+def _not_text(origin: str) -> NoTableError:
+    return NoTableError(
+        f"{origin} is in a binary format that cannot be read.\n"
+        "Export it as CSV or Excel from the program that made it."
     )
 
 
@@ -60,6 +67,10 @@ def is_web_page(text: str) -> bool:
 
 def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
     """Divide text into cells, at the delimiter that it declares or uses most consistently."""
+    if re.match(r"\s*<\?xml", text) and not re.search("(?i)<html", text[:2000]):
+        raise NoTableError(
+            f"{origin} is XML, such as SDMX-ML, and not a table.\nDownload or export it as CSV."
+        )
     if is_web_page(text):
         raise NoTableError(
             f"{origin} is a web page, not a table.\nDownload the data file itself, or save as CSV."
@@ -84,7 +95,7 @@ def split(text: str, origin: str, notes: tuple[str, ...] = ()) -> Grid:
         raise DataError(
             f"{origin}, line {line}: a cell never ends.\nLook for an unclosed quotation mark."
         ) from None
-    return Grid(origin, rows, delimiter=delimiter, notes=notes)
+    return Grid(origin, rows, delimiter=delimiter, notes=notes, cut_off=not text.endswith("\n"))
 
 
 def _find_delimiter(text: str) -> str:
@@ -102,7 +113,10 @@ def _find_delimiter(text: str) -> str:
     fits = {delimiter: fit(delimiter) for delimiter in "\t;|,"}
     best, width = max(fits.values())
     if 2 * best < len(lines) and fit(" ")[0] > 2 * best:
-        return " "
+        # Rows of many lengths, each with a date such as "2001 Q1", do not divide at the space.
+        ragged = any(2 * sum(each in line for line in lines) > len(lines) for each in fits)
+        if not (ragged and fit(" ")[1] == 2):
+            return " "
     # Commas also turn up in numbers and titles, so another delimiter that nearly fits goes first.
     close = (
         each
