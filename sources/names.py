@@ -27,7 +27,9 @@ _OTHER_NAMES = {
 
 def tidy(name: str) -> str:
     """Remove stray and invisible spaces, and compose accents."""
-    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", name)).split())
+    if not name.isascii():
+        name = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", name))
+    return " ".join(name.split())
 
 
 def fold(name: str) -> str:

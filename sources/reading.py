@@ -31,7 +31,7 @@ def read_tables(content: bytes, origin: str, options: ReadingOptions = NO_OPTION
     """The time series in a file: one table, or one for each sheet or member that has any."""
     files = unpack(content, origin)
     if len(files) == 1:
-        return _read_file(*files.values(), origin, options)
+        return _read_file(files.popitem()[1], origin, options)
     # Publishers pack their notes beside the data.
     members = [
         Candidate(f"{origin}/{name}", partial(_read_file, data, f"{origin}/{name}", options))
@@ -140,7 +140,7 @@ def _upright(grid: Grid, options: ReadingOptions) -> tuple[Grid, dict[str, str]]
     elif paired := on_one_calendar(grid, options):
         return paired, {}
     # Columns that the user has named are series, and no parts of a year.
-    return (None if options.column_names else unfold(grid)) or grid, aliases
+    return grid if options.column_names else unfold(grid), aliases
 
 
 def _with_id(table: Table, origin: str) -> Table:

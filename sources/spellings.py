@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
 Unit = Literal["D", "M", "Q", "H", "Y"]  # H is a half-year
@@ -138,7 +138,7 @@ _SPELLINGS: list[tuple[str, Callable[..., Stamp]]] = [
     (rf"{_DAY}{_GAP}(?P<month>{_NAME}){_GAP}{_SHORT_YEAR}{_TIME}", _day),
     (rf"(?P<month>{_NAME}){_GAP}{_DAY}[-/, ]+{_SHORT_YEAR}{_TIME}", _day),
     (rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)", _day),
-    (rf"{_YEAR}(?:[ya]|-a1)?", _year),
+    (rf"{_YEAR}(?:[ya]|-a1| annual(?: average)?)?", _year),
     (rf"{_YEAR}{_GAP}(?:[hs]|half) ?0?(?P<part>[12])", _half),
     (rf"{_YEAR}-?w(?P<part>\d\d?)", _week),
     (rf"{_YEAR}[.,](?P<digits>\d+)", _decimal),
@@ -151,6 +151,7 @@ _NOISY = re.compile(r"\d{4,8}[.,]\d{5,}")  # floating point has 1981.24999999999
 _ANNOTATION = re.compile(r"(?<=\d) ?(\*+|[pre]|\([pre]\)|\[([pre]|(yr)?\d{4}([qm]\d\d?)?)\])$")
 
 
+@lru_cache(maxsize=4096)
 def recognise(text: str) -> Date | None:
     """The date that `text` spells, or None if it has the shape of none."""
     text = unicodedata.normalize("NFKC", text).strip().lower().replace("–", "-")

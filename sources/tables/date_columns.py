@@ -14,13 +14,14 @@ DATE_NAME = re.compile(
     r"(sas|obs|observation|ref|[mq])?(dates?|time|period|timeperiod|datetime|timestamp)"
     r"|year|month|quarter|qtr|day|yearmonth|yearquarter|yyyymm(dd)?|y[mq]|datum|fecha|jahr|année"
 )
-_YEAR_NAME = re.compile("year|yr|yyyy|jahr|année|annee|año")
+YEAR_NAME = re.compile("year|yr|yyyy|jahr|année|annee|año")
 _PART_NAMES = {
     "m": "month|mon|mo|mm|monat|mois|mes",
     "q": "quarter|qtr|q|quartal|trimestre",
     ":": "period",
 }
-DATING_NAME = re.compile("|".join([DATE_NAME.pattern, _YEAR_NAME.pattern, *_PART_NAMES.values()]))
+DATING_NAME = re.compile("|".join([DATE_NAME.pattern, YEAR_NAME.pattern, *_PART_NAMES.values()]))
+INDEX_NAME = re.compile(r"unnamed0|x|1|index|level0|row|obs|no|id|")
 YEAR = re.compile(r"[12]\d{3}")
 _QUARTER = re.compile(
     r"(?:q|qtr\.?|quarter|t) ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?(?:q|qtr|quart\w+)"
@@ -57,7 +58,7 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
         nameless = not rows[0].text(column)  # as French has it
         return 2 * numeric[column] > numbers and (
             column in named
-            or ((leading or nameless) and bool(calendar_of(row.text(column) for row in rows)))
+            or ((leading or nameless) and calendar_of(r.text(column) for r in rows) is not None)
         )
 
     found = [column for column in range(width) if worded[column] or plausible(column)]
@@ -71,7 +72,7 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
         raise _no_dates(grid, sample)
 
     def preference(column: int) -> tuple[bool, bool, bool, int]:
-        year = _YEAR_NAME.fullmatch(named.get(column, ""))
+        year = YEAR_NAME.fullmatch(named.get(column, ""))
         return not year, column in named, worded[column] > 0, -column
 
     main = max(whole, key=preference)
@@ -82,7 +83,7 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
         or worded[column]
         or not any(row.text(column)[:1].isalpha() for row in rows[:HEAD_ROWS])  # as Haver has it
     ]
-    return [main, *spare, *parts.values()], [row.text(main) for row in rows]
+    return [main, *spare, *parts.values()], with_years([row.text(main) for row in rows])
 
 
 def part_of_year(text: str) -> str | None:
@@ -93,6 +94,21 @@ def part_of_year(text: str) -> str | None:
     if match := _QUARTER.fullmatch(text):
         return f"Q{match[1] or match[2]}"
     return f"Q{ROMAN[text]}" if text in ROMAN else None
+
+
+def with_years(texts: list[str]) -> list[str]:
+    """Complete "2001 Q1", "Q2", "Q3": a year can be written only with its first period."""
+    whole, year, last = [], "", 0
+    for text in texts:
+        written, _, rest = text.partition(" ") if text[:1].isdigit() else ("", "", text)
+        part = part_of_year(rest) if rest else None
+        if part and not written and year and int(part[1:]) > last:
+            text = f"{year} {part}"
+        else:
+            year = written if part and YEAR.fullmatch(written) else ""
+        last = int(part[1:]) if part else 0
+        whole.append(text)
+    return whole
 
 
 def joined_dates(years: list[str], parts: list[str], kind: str = "") -> list[str]:
@@ -137,23 +153,28 @@ def _named_columns(rows: list[Row]) -> dict[int, str]:
 
 def counts_rows(rows: list[Row]) -> bool:
     """Whether the first column numbers the rows, as R and pandas have it."""
-    numbers = [int(row.text(0)) for row in rows[:HEAD_ROWS] if row.text(0).isdecimal()]
+    texts = (row.text(0) for row in rows[:HEAD_ROWS])
+    numbers = [float(text) for text in texts if text.isdecimal()]
     return bool(numbers) and numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
+
+
+def part_kind(name: str) -> str | None:
+    """What goes between a year and the numbers in a column of this name, if they are its parts."""
+    return next((kind for kind, each in _PART_NAMES.items() if re.fullmatch(each, name)), None)
 
 
 def _date_parts(rows: list[Row]) -> dict[str, int]:
     """The columns of a date that is split into year, month or quarter, and perhaps day."""
     for at, row in enumerate(rows[: min(HEAD_ROWS, len(rows) - 1)]):
         names = {skeleton(str(c)): i for i, c in enumerate(row.cells) if str(c)[:1].isalpha()}
-        year = next((i for name, i in names.items() if _YEAR_NAME.fullmatch(name)), None)
+        year = next((i for name, i in names.items() if YEAR_NAME.fullmatch(name)), None)
         if year is None:
             continue
         below = rows[(at + len(rows)) // 2]
         parts = {
             kind: column
-            for kind, pattern in _PART_NAMES.items()
             for name, column in names.items()
-            if re.fullmatch(pattern, name)
+            if (kind := part_kind(name))
             and re.fullmatch(r"[mqs]?\d\d?|qtr ?\d|[^\W\d]+\.?", below.text(column).lower())
         }
         if parts:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from macrovol.sources.errors import DataError, IrregularError, UnsettledError, listing
+from macrovol.sources.limits import FEWEST_PERIODS
 from macrovol.sources.periods import PANDAS_CODES, frequency_of, span
 from macrovol.sources.spellings import Date, Reading, Stamp, recognise
 from macrovol.sources.tables.numbers import is_number
@@ -58,25 +59,30 @@ def parse_dates(
     return found
 
 
-def calendar_of(texts: Iterable[str]) -> str | None:
-    """The frequency at which most of the texts step, if any. It tells dates from other numbers."""
+def calendar_of(texts: Iterable[str]) -> pd.PeriodIndex | None:
+    """The periods of the texts, if most are one step apart. It tells dates from other numbers."""
     dates = [date for text in dict.fromkeys(texts) if (date := recognise(text))]
     for reading in _READINGS:
-        stamps = [stamp for date in dates if (stamp := _stamp(date, reading))]
-        if not stamps or len(stamps) < 0.75 * len(dates):
-            continue
-        index = _periods(stamps)
-        steps = Counter(np.diff(np.unique(index.asi8)))
-        usual = max(steps.values(), default=0)
-        if frequency_of(index) == "daily" or usual >= 0.6 * (len(set(stamps)) - 1):
-            return frequency_of(index)
+        stamps = {stamp for date in dates if (stamp := _stamp(date, reading))}
+        if stamps and len(stamps) >= 0.75 * len(dates):
+            index = _periods(stamps)
+            usual = max(Counter(np.diff(np.unique(index.asi8))).values(), default=0)
+            if usual >= 0.6 * (len(stamps) - 1):
+                return index
     return None
 
 
-def surely_dates(texts: Collection[str]) -> bool:
-    """As `calendar_of`, but any rising numbers of five digits would pass for a workbook's days."""
-    calendar = calendar_of(texts)
-    return bool(calendar) and (calendar != "daily" or all(len(text) != 5 for text in texts))
+def are_dates(texts: Collection[str], named: bool = False) -> bool:
+    """Whether numbers are dates. Five digits pass for a workbook's days only if so `named`."""
+    if (index := calendar_of(texts)) is None:
+        return False
+    return named or frequency_of(index) != "daily" or all(len(text) != 5 for text in texts)
+
+
+def run_unbroken(texts: Iterable[str]) -> bool:
+    """Whether numbers are dates beyond doubt: enough for a sample, with none skipped."""
+    index = calendar_of(texts)
+    return index is not None and len(span(index)) == len(index) >= FEWEST_PERIODS
 
 
 def _best_stamps(

@@ -31,7 +31,8 @@ def merge_frequencies(frames: dict[str, pd.DataFrame], wanted: str | None, origi
             offered[name].append(frequency)
     chosen = {name: wanted if wanted in own else own[0] for name, own in offered.items() if own}
 
-    parts, notes = [], []
+    parts: list[pd.DataFrame] = []
+    notes = []
     for frequency, frame in frames.items():
         if not (names := [name for name in frame if chosen.get(name) == frequency]):
             continue

@@ -16,7 +16,7 @@ _DESCRIPTION = re.compile(
     r"(bbk|pre)?unit(s?|eng|multiplier|ofmeasure)|einheit|dimension|currency|decimals|dezimal\w+"
     r"|(data)?source(s?|datasetid)|quelle|freq(uency)?|frq|agg|(series|data)?type|seasonal\w+"
     r"|(important|foot)?notes?|comments?|kommentar|standvom|(last)?updated?|nextrelease"
-    r"|(release|publication|start|end)date|series(start|end)|noobs|collectionmonth"
+    r"|(release|publication|start|end)date|series(start|end)|noobs|collection(month)?|periodunit"
 )
 _UNIT_WORDS = re.compile(
     r"[%$€£¥]|\d+ ?= ?100|\b(per ?cent(age)?|pct|index|units?|(thousand|[mb]illion)s?|[mb]n)\b"

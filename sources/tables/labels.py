@@ -6,10 +6,13 @@ from itertools import pairwise
 from macrovol.sources.names import fold
 
 
-def telling(levels: Sequence[Sequence[str]], given: Sequence[Hashable] | None = None) -> list[int]:
+def telling(
+    levels: Sequence[Sequence[str]], given: Sequence[Hashable] | None = None, named: bool = True
+) -> list[int]:
     """The first few `levels`, each a label for every item, that tell the items apart best.
 
-    Items that differ in `given` need no telling apart. No level is chosen that could be spared.
+    Items that differ in `given` need no telling apart, but still need a label if `named`. No level
+    is chosen that could be spared.
     """
     if not levels:
         return []
@@ -18,7 +21,7 @@ def telling(levels: Sequence[Sequence[str]], given: Sequence[Hashable] | None = 
 
     def confusion(chosen: list[int]) -> int:
         keys = list(zip(apart, *(folded[level] for level in chosen), strict=True))
-        return len(keys) - len(set(keys)) + sum(not any(key[1:]) for key in keys)
+        return len(keys) - len(set(keys)) + sum(named and not any(key[1:]) for key in keys)
 
     chosen: list[int] = []
     least = confusion(chosen)
@@ -29,6 +32,14 @@ def telling(levels: Sequence[Sequence[str]], given: Sequence[Hashable] | None = 
         if confusion(rest := [each for each in chosen if each != level]) == least:
             chosen = rest
     return chosen
+
+
+def names_from(
+    levels: Sequence[Sequence[str]], given: Sequence[Hashable], named: bool = False
+) -> list[str]:
+    """Each item's name from merged labels: empty, if none is needed or none is to be had."""
+    *levels, _ = spread([*levels, ["item"] * len(given)])
+    return joined([levels[level] for level in telling(levels, given, named)]) or [""] * len(given)
 
 
 def joined(levels: Sequence[Sequence[str]]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from macrovol.sources.errors import DataError, NoTableError, counted, quoted
+from macrovol.sources.errors import DataError, NoTableError, counted, listing
 from macrovol.sources.names import skeleton
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import DATE_NAME, DATING_NAME, find_dates
@@ -49,12 +49,14 @@ def find_layout(grid: Grid) -> Layout:
         label = texts[i] or (row.text(0) if 0 in dating else "")
         if i < first and (ATTRIBUTE.fullmatch(skeleton(label)) or not _numbers(row, used)):
             attributes[skeleton(label)] = row
-        elif i < first and _is_caption(label):
-            unknown.append(label)
+        elif i < first and (
+            _is_caption(label) or (not label and _has_codes(row, rows[first], used))
+        ):
+            unknown.append(f'"{label}"' if label else f"the codes in {grid.line(row)}")
         elif not all(is_missing(row.at(column)) for column in used) or re.search(r"\d", texts[i]):
             raise _undated(grid, row, texts[i])
     if unknown:
-        notes.append(f"{grid.origin}: left out {quoted(unknown)}, above the first date.")
+        notes.append(f"{grid.origin}: left out {listing(unknown)}, above the first date.")
 
     if footer := [i for i in range(last + 1, len(rows)) if _numbers(rows[i], used)]:
         row, label = rows[footer[0]], texts[footer[0]]
@@ -68,7 +70,9 @@ def find_layout(grid: Grid) -> Layout:
     header = aligned(header, body, dating[0], grid, notes)
     for column in dict.fromkeys(dating):
         name = header.text(column)
-        if name and not DATING_NAME.fullmatch(skeleton(name)):
+        left = (c for c in used if dating[0] < c < column < used[-1])
+        among_values = any(is_number(body[0].at(c)) for c in left)
+        if name and (among_values or not DATING_NAME.fullmatch(skeleton(name))):
             if column != dating[0]:
                 notes.append(f'{grid.origin}: left out "{name}", a second column of dates.')
             elif all(is_number(row.at(column)) for row in body):
@@ -82,6 +86,11 @@ def _is_caption(label: str) -> bool:
     """Whether a row's label is words, or a code such as Haver's .T1, and no mistyped date."""
     words = re.match(r"\W*[^\W\d]{3}|\.[A-Z]", label)
     return bool(words) and not re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label)
+
+
+def _has_codes(row: Row, below: Row, columns: list[int]) -> bool:
+    """Whether the row has single digits above values that are not, as toolboxes code transforms."""
+    return all(len(row.text(c)) == 1 < len(below.text(c)) for c in columns) and len(columns) > 1
 
 
 def _data_rows(grid: Grid, dated: list[bool], columns: list[int]) -> list[int]:

@@ -49,7 +49,7 @@ def key_columns(
             and _recurs(_texts(layout, column))
         ]
         given = list(zip(periods, *(_texts(layout, key) for key in keys), strict=True))
-        further = [others[i] for i in telling([_texts(layout, c) for c in others], given)]
+        further = [others[i] for i in telling([_texts(layout, c) for c in others], given, False)]
         keys += [] if clashes(keys + further) else further
     return sorted(keys)
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from macrovol.sources.errors import UnsettledError
 from macrovol.sources.tables.table import Cell, Grid
@@ -17,6 +18,7 @@ _FLAGGED = re.compile(
     r"(?:[pre] )?(.*?\d%?)"
     r"(?: (?!bn)[bcdefinprsuvz]{1,3}| [ACDF]| ?[pre]| ?[PRE]| ?[(\[][A-Za-z][)\]]| ?[*†‡]+)?"
 )
+_DOUBTFUL = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _MARK = r"[%$€£¥]"
 _NUMBER = {
     point: re.compile(
@@ -46,6 +48,11 @@ def to_number(cell: Cell, decimal: str) -> float | None:
             return float(cell)
         except ValueError:
             pass
+    return _written_number(cell, decimal)
+
+
+@lru_cache(maxsize=4096)  # the search for a table's shape asks about the same cells again and again
+def _written_number(cell: str, decimal: str) -> float | None:
     if is_missing(cell):
         return math.nan
     text = unicodedata.normalize("NFKC", unflagged(cell)).lower().replace("’", "'")
@@ -80,6 +87,8 @@ def find_decimal(cells: Iterable[Cell], grid: Grid) -> str:
         if not isinstance(cell, str):
             continue
         whole_numbers = whole_numbers or cell.isdigit()
+        if cell[-4:-3] in doubtful and _DOUBTFUL.fullmatch(cell):
+            continue
         if ("." not in cell and "," not in cell) or is_missing(cell):
             continue
         fits = [mark for mark in votes if to_number(cell, mark) is not None]

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Hashable
+from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from macrovol.sources.errors import DataError, NoTableError, UnsettledError, counted, quoted
@@ -11,20 +11,17 @@ from macrovol.sources.names import fold, skeleton
 from macrovol.sources.periods import frequency_of
 from macrovol.sources.settings import ReadingOptions
 from macrovol.sources.tables import long
+from macrovol.sources.tables.date_columns import INDEX_NAME
 from macrovol.sources.tables.frequencies import merge_frequencies
 from macrovol.sources.tables.headers import describes, is_flag_name, stacked_names
 from macrovol.sources.tables.layout import Layout, find_layout
 from macrovol.sources.tables.marks import suspected_marks
 from macrovol.sources.tables.numbers import (
-    find_decimal,
     is_missing,
     is_number,
-    to_number,
-    unflagged,
 )
 from macrovol.sources.tables.table import Grid, Table, check_distinct
-
-_INDEX_NAME = re.compile(r"unnamed0|x|1|index|level0|row|obs|no|id|")
+from macrovol.sources.tables.values import read_values
 
 
 def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = None) -> Table:
@@ -57,7 +54,7 @@ def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = N
     names = _names(layout, columns, grid, options, notes)
     series = long.series_names(layout, keys, grid) if keys else []
 
-    values, faults = _values(layout, columns, names, grid, options, notes)
+    values, faults = read_values(body, dict(zip(columns, names, strict=True)), grid, options, notes)
     frames = {}
     for positions, index in groups:
         frame = pd.DataFrame(values[positions], index=index, columns=names)
@@ -91,18 +88,18 @@ def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = N
 def _numbers_rows(layout: Layout, column: int) -> bool:
     """Whether the column is the index that R or pandas wrote in front."""
     name = layout.header.text(column)
-    if column not in (0, 1, len(layout.header.cells) - 1) or not _INDEX_NAME.fullmatch(
+    if column not in (0, 1, len(layout.header.cells) - 1) or not INDEX_NAME.fullmatch(
         skeleton(name)
     ):
         return False
     if column and not any(layout.header.cells):
         return False
     texts = [row.text(column) for row in layout.body]
-    if not all(text.isdecimal() and len(text) < 19 for text in texts):
+    if not all(text.isdecimal() for text in texts):
         return False
     if column == 0 and skeleton(name) in ("", "unnamed0"):
         return len(set(texts)) == len(texts)
-    return int(texts[0]) <= 3 and bool((np.diff([int(text) for text in texts]) == 1).all())
+    return float(texts[0]) <= 3 and all(float(b) - float(a) == 1 for a, b in pairwise(texts))
 
 
 def _holds_words(layout: Layout, column: int) -> bool:
@@ -159,42 +156,3 @@ def _names(
         )
     check_distinct(names, grid.origin, "Rename or remove one, or set column_names.")
     return names
-
-
-def _values(
-    layout: Layout,
-    columns: list[int],
-    names: list[str],
-    grid: Grid,
-    options: ReadingOptions,
-    notes: list[str],
-) -> tuple[np.ndarray, list[tuple[int, int]]]:
-    """The cells as numbers, and the positions of those that are text."""
-    cells = [row.at(column) for row in layout.body for column in columns]
-    marks = {fold(mark) for mark in options.missing_marks or []}
-    if marks:
-        marked = {cell for cell in set(cells) if isinstance(cell, str) and fold(cell) in marks}
-        cells = ["" if cell in marked else cell for cell in cells]
-    decimal = options.decimal or find_decimal(cells, grid)
-    numbers = [to_number(cell, decimal) for cell in cells]
-    faults = [divmod(i, len(columns)) for i, number in enumerate(numbers) if number is None]
-    values = np.array(numbers, dtype=float).reshape(len(layout.body), len(columns))
-    values[np.isin(values, np.array([to_number(mark, ".") for mark in marks], float))] = np.nan
-
-    adorned = [
-        (names[i % len(columns)], cell)
-        for i, cell in enumerate(cells)
-        if type(cell) is str
-        and not (cell[-1:].isdigit() and cell[0] not in "pre%")
-        and numbers[i] is not None
-    ]
-    if percent := dict.fromkeys(name for name, cell in adorned if "%" in cell):
-        notes.append(
-            f"{grid.origin}: percentages in {quoted(percent)} were read as printed, 1.5% as 1.5."
-        )
-    if flagged := [(name, cell) for name, cell in adorned if cell and unflagged(cell) != cell]:
-        notes.append(
-            f"{grid.origin}: the flags on {counted(len(flagged), 'number')} in "
-            f'{quoted(dict(flagged), 3)} were dropped, as in "{flagged[0][1]}".'
-        )
-    return values, faults

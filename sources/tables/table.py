@@ -30,6 +30,9 @@ class Row(NamedTuple):
     def text(self, column: int) -> str:
         return text_of(self.at(column))
 
+    def words(self) -> str:
+        return " ".join(filter(None, map(text_of, self.cells)))
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -3,14 +3,20 @@
 import csv
 import datetime
 import io
+import itertools
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+import pytest
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from macrovol.sources.reading import read_grids, read_tables
+from macrovol.sources.settings import ReadingOptions
 from macrovol.sources.tables.groups import read_groups
+from support import layouts
+from support.fuzz_readers import attempt, cases
+from support.other_formats import excel_xml, mat, r_ts, rds
 from support.panel_files import workbook
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -34,11 +40,20 @@ ANY_FREQUENCY = [
     lambda p: str((p.start_time.date() - datetime.date(1899, 12, 30)).days),
     lambda p: f"{p.year + (p.start_time.month - 1) / 12:.3f}".removesuffix(".000"),
     str,
+    *(
+        lambda p, noise=noise: repr(float(noise(p.year + (p.start_time.month - 1) / 12)))
+        for noise in (
+            float,
+            np.float32,
+            lambda year: np.nextafter(year, 0),
+            lambda year: year + 3e-10,
+        )
+    ),
 ]
 FORMATS = {
     "M": ["%YM%m", "%Ym%m", "%Y%m", "%b-%y", "%B %Y", "%Y:%m", "%m/%Y", "%Y %b", "%Y.%m"],
     "Q": ["%Y-Q%q", "%Y:%q", "%Yq%q", "Q%q %Y", "%Y:Q%q", "%Y%q", "%qQ%y", "%Y.%q", "%Y Q%q"],
-    "Y": ["%Y.0"],
+    "Y": ["%Y.0", "%Yy"],
 }
 NAMES = ["Food", "S&P 500", "Mkt-RF", "Café bars", "Oil, gas", "x1", "Größe", "G311", "a;b", "311"]
 
@@ -55,12 +70,17 @@ def panels(draw):
     return pd.DataFrame(values.round(2), index, names)
 
 
+def spellings(frame):
+    forms = FORMATS[frame.index.freqstr[0]]
+    formats = [lambda p, form=form: p.strftime(form) for form in forms]
+    return st.sampled_from(ANY_FREQUENCY) | st.sampled_from(formats)
+
+
 @st.composite
 def tables(draw, frame, number):
     """The rows of a wide or long table, in either order of time, with or without an index."""
     frequency = frame.index.freqstr[0]
-    formats = [lambda p, form=form: p.strftime(form) for form in FORMATS[frequency]]
-    spell = draw(st.sampled_from(ANY_FREQUENCY) | st.sampled_from(formats))
+    spell = draw(spellings(frame))
     header, dates = [draw(st.sampled_from(["date", "DATE", "Period", ""]))], lambda p: [spell(p)]
     if frequency != "Y" and draw(st.integers(0, 4)) == 0:
         part = "month" if frequency == "M" else "quarter"
@@ -94,8 +114,8 @@ def text_files(draw, rows, delimiter):
     return stream.getvalue().encode(draw(st.sampled_from(encodings)))
 
 
-def assert_reads_as(content, frame):
-    (table,) = read_tables(content, "file")
+def assert_reads_as(content, frame, **options):
+    (table,) = read_tables(content, "file", ReadingOptions(**options))
     pd.testing.assert_frame_equal(
         table.checked_frame(), frame, check_names=False, check_exact=True, check_freq=False
     )
@@ -138,6 +158,35 @@ def test_files_that_pandas_writes(frame, kind):
     assert_reads_as(stream.getvalue(), frame)
 
 
+@pytest.mark.parametrize("layout", layouts.LAYOUTS, ids=lambda layout: layout.__name__)
+@settings(seeded, max_examples=25)
+@given(st.data(), panels())
+def test_other_layouts(layout, data, frame):
+    assume(layout not in layouts.WITHIN_YEARS or frame.index.freqstr[0] != "Y")
+    frame = frame.rename(columns={"311": "G312"})  # only dates tell a header of numbers from data
+    rows, expected, options = layout(frame, data.draw(spellings(frame)))
+    if book := data.draw(st.sampled_from([None, None, None, workbook, excel_xml])):
+        content = book({"Data": rows})
+    else:
+        # In a lone column, nothing tells a decimal comma from a delimiter.
+        point, delimiter = data.draw(st.sampled_from([".,", ".\t", ",;"][: len(rows[-2]) + 1]))
+        rows = [
+            [f"{x:.2f}".replace(".", point) if isinstance(x, float) else x for x in row]
+            for row in rows
+        ]
+        content = data.draw(text_files(rows, delimiter))
+    assert_reads_as(content, expected, **options)
+
+
+@settings(seeded, max_examples=30)
+@given(panels())
+def test_files_of_r_and_matlab(frame):
+    assert_reads_as(rds(r_ts(frame)), frame)
+    years = frame.index.year + (frame.index.to_timestamp().month - 1) / 12
+    columns = {f"v{i}": frame[name].to_numpy() for i, name in enumerate(frame)}
+    assert_reads_as(mat({"t": years.to_numpy()} | columns), frame.set_axis(list(columns), axis=1))
+
+
 @settings(seeded, max_examples=100)
 @given(
     st.data(),
@@ -152,3 +201,8 @@ def test_groups_files(data, groups):
     rows = [row[::step] for row in [header, *([spell(name), groups[name]] for name in groups)]]
     content = data.draw(text_files(rows, data.draw(st.sampled_from(",;\t"))))
     assert read_groups(read_grids(content, "file"), list(groups)) == groups
+
+
+def test_damaged_files_are_read_or_refused():
+    outcomes = {attempt(*case) for case in itertools.islice(cases(seed=0), 300)}
+    assert outcomes == {True, False}

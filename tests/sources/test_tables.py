@@ -56,7 +56,7 @@ def test_layouts(text):
         ),
         ("date,a\n2000-01,1\n2000-02,2\n2000-05,3\n", "skip 2000-03, 2000-04"),
         ("date,a\n2000Q1,1\n2000Q3,2\n2001Q1,3\n", "skip 2000Q2, 2000Q4"),
-        ("date,a\n2000Q3,1\n2000Q4,2\n2000,3\n", "another frequency"),
+        ("date,a\n2000-S1,1\n2000-S2,2\n", "is a half-year"),
         ("date,a,A \n2000-01,1,2\n", 'more than one series is named "A"'),
         ("date,a,\n2000-01,1,2.5\n", "column 3 has values but no name"),
         ("date,a\n2000-01,1\n2000-02,x2\n", 'line 3: series "a" has the text "x2"'),
@@ -176,8 +176,8 @@ def test_size_limits(tmp_path, monkeypatch):
         read_bytes(tmp_path / "big.csv", "big.csv")
 
     book = zipfile.ZipFile(io.BytesIO(workbook({"a": [[1, 2], [3, 4]]})))
-    parts = {name: book.read(name).replace(b"A1:B2", b"A1:XFD99999") for name in book.namelist()}
-    with pytest.raises(DataError, match=r"spans .* cells"):
+    parts = {name: book.read(name).replace(b'"B2"', b'"XFD99999"') for name in book.namelist()}
+    with pytest.raises(DataError, match=r"column XFD and row 99999, spans .* cells"):
         read(zipped(parts))
 
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)

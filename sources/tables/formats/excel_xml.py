@@ -4,7 +4,7 @@ import io
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
-from defusedxml.ElementTree import iterparse  # type: ignore[import-untyped]
+from defusedxml.ElementTree import iterparse
 
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError

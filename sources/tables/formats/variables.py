@@ -11,7 +11,7 @@ import pandas as pd
 from macrovol.sources.errors import DataError, NoTableError, counted
 from macrovol.sources.names import NameIndex, suggestion
 from macrovol.sources.spellings import recognise
-from macrovol.sources.tables.dates import calendar_of, surely_dates
+from macrovol.sources.tables.dates import are_dates
 from macrovol.sources.tables.formats.frames import frame_grid, rows_of
 from macrovol.sources.tables.table import Grid, text_of
 
@@ -109,4 +109,4 @@ def _dates(name: str, array: np.ndarray) -> list[str]:
     texts = [":".join(map(text_of, row.cells)) for row in rows_of(array.tolist(), 0)]
     if len(texts) < len(array) or not all(map(recognise, texts)):
         return []
-    return texts if (calendar_of if named else surely_dates)(texts) else []
+    return texts if are_dates(texts, bool(named)) else []

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from macrovol.sources.errors import DataError, NoTableError, counted, quoted
-from macrovol.sources.names import fold, skeleton
+from macrovol.sources.limits import FEWEST_PERIODS
+from macrovol.sources.names import skeleton
 from macrovol.sources.spellings import Reading, recognise
 from macrovol.sources.tables.date_columns import (
     DATING_NAME,
@@ -15,16 +16,17 @@ from macrovol.sources.tables.date_columns import (
     find_dates,
     joined_dates,
     part_of_year,
+    with_years,
 )
-from macrovol.sources.tables.dates import surely_dates
-from macrovol.sources.tables.labels import joined, spread, telling
+from macrovol.sources.tables.dates import are_dates, calendar_of, run_unbroken
+from macrovol.sources.tables.labels import names_from
 from macrovol.sources.tables.layout import aligned
 from macrovol.sources.tables.numbers import is_missing, is_number
-from macrovol.sources.tables.table import HEAD_ROWS, Cell, Grid, Row
+from macrovol.sources.tables.shapes.row_names import name_rows
+from macrovol.sources.tables.table import HEAD_ROWS, Cell, Grid, Row, text_of
 
 _FEWEST_DATES = 3
 _PREFIX = re.compile(r"(?i)^(x|yr?|_)(?=[12]\d{3})")  # R and Stata start no name with a digit
-_REMARKS = re.compile(r"note|comment|source|flag|status|updat|decimals")
 
 
 class Top(NamedTuple):
@@ -46,73 +48,97 @@ def find_top(grid: Grid) -> Top | None:
         (column, *_), down = find_dates(grid)
     except NoTableError:
         column, down = 0, []
-    # A later column of a few dates gives times of release, or the like.
+    # A later column of odd dates gives each series' start or time of release.
     named = any(DATING_NAME.fullmatch(skeleton(row.text(column))) for row in rows[:HEAD_ROWS])
-    enough = 2 if column == 0 or named else max(12, len(rows) / 2)
-    if _count_dates(down) >= max(12, enough):
+    enough = max(FEWEST_PERIODS, len(rows) / 2)
+    if column and not named and (_count_dates(down) < enough or calendar_of(down) is None):
+        down = []
+    if _count_dates(down) >= FEWEST_PERIODS:
         return None
+    best = Top(0, {})
     for at, row in enumerate(rows[: min(HEAD_ROWS, len(rows) - 1)]):
         split = _split_dates(row, rows[at + 1])
         top = Top(at + 1, split) if split else Top(at, _dates(row))
-        if top.dates:
-            return top if _count_dates(down[top.at :]) < enough else None
-    return None
+        if len(top.dates) > 2 * len(best.dates):  # a line above the table can hold a few dates
+            best = top
+        elif best.dates and not top.dates and any(is_number(row.at(c)) for c in best.dates):
+            break
+    return best if best.dates and _count_dates(down[best.at :]) < 2 else None
 
 
 def turn(grid: Grid, top: Top) -> Turned:
-    header, rows, notes = grid.rows[top.at], grid.rows[top.at + 1 :], list(grid.notes)
-    body, headings = _series_rows(grid, top, rows, notes)
-    written = header
-    header = aligned(header, body, 0, grid, notes)
-    shift = len(header.cells) - len(written.cells)
-    dates = {
-        column + shift: text
-        for column, text in top.dates.items()
-        # A period's flags can have a column of their own, under the same date.
-        if text != top.dates.get(column - 1) or any(is_number(r.at(column + shift)) for r in body)
-    }
-    first = min(dates)
+    notes = list(grid.notes)
+    body, headings = _series_rows(grid, top, notes)
+    header = aligned(grid.rows[top.at], body, 0, grid, notes)
+    shift = len(header.cells) - len(grid.rows[top.at].cells)
+    head = grid.rows[: grid.rows.index(body[0])]
+    dates = _dated_columns({c + shift: text for c, text in top.dates.items()}, head[top.at :], body)
     if odd := [
         header.text(column) or f"column {column + 1}"
         for column in range(grid.width)
         if column not in dates
-        and (column > first or header.text(column)[:1].isdigit())
+        and (column > min(dates) or header.text(column)[:1].isdigit())
         and any(is_number(row.at(column)) for row in body)
     ]:
         notes.append(f"{grid.origin}: left out {quoted(odd)}, with numbers and no date.")
 
-    beside = [*range(first), *range(max(dates) + 1, grid.width)]
-    titles = [*(header.text(column) for column in beside), "heading"]
-    levels = spread([[row.text(column) for row in body] for column in range(first)])
-    levels += [*([row.text(column) for row in body] for column in beside[first:]), headings]
     units = [_unit(next((dates[c] for c in dates if is_number(row.at(c))), "")) for row in body]
-    names = _names(grid, body, titles, levels, units, notes)
+    beside = [*range(min(dates)), *range(max(dates) + 1, grid.width)]
+    names, aliases = name_rows(grid, header, body, headings, beside, units, notes)
+    # The dates come round again for each region or measure that another row of the header names.
+    labels = [[row.text(column) for column in dates] for row in head]
+    groups = names_from(labels, list(dates.values()))
+    places: dict[tuple[str, int], int] = {}
+    seen = Counter[tuple[str, str]]()
+    slots = []
+    for (column, text), group in zip(dates.items(), groups, strict=True):
+        slots.append((text, seen[text, group]))
+        places.setdefault(slots[-1], column + 1)
+        seen[text, group] += 1
+    position = {slot: i for i, slot in enumerate(places)}
 
     series: dict[str, list[Cell]] = {}
-    for name, row in zip(names, body, strict=True):
-        cells = [row.at(column) for column in dates]
-        if other := series.get(name):  # the same series at another frequency
-            cells = [new if is_missing(old) else old for old, new in zip(other, cells, strict=True)]
-        series[name] = cells
+    for group in dict.fromkeys(groups):
+        columns = [
+            (position[slot], column)
+            for slot, column, own in zip(slots, dates, groups, strict=True)
+            if own == group
+        ]
+        for name, row in zip(names, body, strict=True):
+            cells = series.setdefault(f"{group} {name}".strip() or "value", [""] * len(places))
+            for i, column in columns:
+                if cells[i] == "" or is_missing(cells[i]):  # or another frequency's row has it
+                    cells[i] = row.at(column)
     turned = [
-        Row(column + 1, [text, *cells])
-        for (column, text), *cells in zip(dates.items(), *series.values(), strict=True)
+        Row(number, [text, *cells])
+        for ((text, _), number), *cells in zip(places.items(), *series.values(), strict=True)
     ]
     rows = [Row(1, ["date", *series]), *turned]
-    return Turned(
-        replace(grid, rows=rows, notes=tuple(notes), made_of="columns"), _aliases(names, levels)
-    )
+    return Turned(replace(grid, rows=rows, notes=tuple(notes), made_of="columns"), aliases)
+
+
+def _dated_columns(dates: dict[int, str], head: list[Row], body: list[Row]) -> dict[int, str]:
+    """With the columns that share a merged date, and without those that hold its flags."""
+    header, *below = head
+    found: dict[int, str] = {}
+    for column in range(min(dates), max(max(dates) + 1, *(len(row.cells) for row in head))):
+        before = found.get(column - 1)
+        merged = not header.text(column) and any(row.text(column) for row in below)
+        text = dates.get(column) or (before if merged else None)
+        if text and (text != before or any(is_number(row.at(column)) for row in body)):
+            found[column] = text
+    return found
 
 
 def _dates(row: Row, most: int | None = None) -> dict[int, str]:
     """The row's dates by column, if it has enough of them, and they are not just numbers."""
-    texts = [_PREFIX.sub("", row.text(column)) for column in range(len(row.cells))[:most]]
+    texts = with_years([_PREFIX.sub("", text_of(cell)) for cell in row.cells[:most]])
     dates = {column: text for column, text in enumerate(texts) if recognise(text)}
     if len(set(dates.values())) < _FEWEST_DATES:
         return {}
     if 2 * len(dates) < sum(map(bool, texts[min(dates) : max(dates) + 1])):
         return {}
-    return {} if all(map(is_number, dates.values())) and not surely_dates(dates.values()) else dates
+    return {} if all(map(is_number, dates.values())) and not are_dates(dates.values()) else dates
 
 
 def _split_dates(upper: Row, lower: Row) -> dict[int, str]:
@@ -138,17 +164,21 @@ def _count_dates(texts: list[str]) -> int:
     return sum(recognise(text) is not None for text in set(texts))
 
 
-def _series_rows(
-    grid: Grid, top: Top, rows: list[Row], notes: list[str]
-) -> tuple[list[Row], list[str]]:
+def _series_rows(grid: Grid, top: Top, notes: list[str]) -> tuple[list[Row], list[str]]:
     """The rows with values, and the last heading above each."""
-    body, headings, heading, empty = [], [], "", []
+    body: list[Row] = []
+    headings, heading, empty = [], "", []
+    header = grid.rows[top.at]
     first, last = min(top.dates), max(top.dates)
-    for row in rows:
+    for row in grid.rows[top.at + 1 :]:
         label = " ".join(filter(None, map(row.text, range(first))))
-        if all(row.at(column) == grid.rows[top.at].at(column) for column in top.dates):
+        if all(row.at(column) == header.at(column) for column in top.dates):
+            heading = heading if row.cells == header.cells else label
             continue
-        if len(_dates(row, first + 16)) > 4:
+        dates = _dates(row, first + 2 * FEWEST_PERIODS).values()
+        if len(dates) > 4 and (run_unbroken(dates) or not all(map(is_number, dates))):
+            if not body:  # the same periods, spelt another way
+                continue
             raise DataError(
                 f"{grid.place(row)} starts a second table, with other dates.\n"
                 "Keep each table in its own file or sheet."
@@ -157,7 +187,8 @@ def _series_rows(
             body.append(row)
             headings.append(heading)
         elif sum(bool(row.text(column)) for column in range(first)) > 1 or row.text(last):
-            empty += [label] * (bool(label) and len(row.cells) > last)
+            if label and len(row.cells) > last and (body or is_missing(row.at(first))):
+                empty.append(label)
         else:
             heading = label or heading
     if not body:
@@ -167,7 +198,7 @@ def _series_rows(
         )
     if empty:
         count = counted(len(empty), "row")
-        notes.append(f"{grid.origin}: left out {count} with no values: {quoted(empty, 2)}.")
+        notes.append(f"{grid.origin}: left out {count} with no numbers: {quoted(empty, 2)}.")
     return body, headings
 
 
@@ -177,56 +208,3 @@ def _unit(date: str) -> Hashable:
         return read(Reading()).unit if (read := recognise(date)) else None
     except ValueError:
         return None
-
-
-def _names(
-    grid: Grid,
-    body: list[Row],
-    titles: list[str],
-    levels: list[list[str]],
-    units: list[Hashable],
-    notes: list[str],
-) -> list[str]:
-    """Each row's name. Rows share one only if they are of different frequencies."""
-    if len(set(units) - {None}) < 2:
-        units = [None] * len(body)
-
-    def rank(level: int) -> tuple[bool, ...]:
-        title = skeleton(titles[level])
-        return (
-            not (title == "seriesname" and len(set(levels[level])) == len(body)),
-            bool(_REMARKS.search(title)),
-            all(is_number(label) for label in levels[level] if label),
-            title in ("freq", "frequency"),
-        )
-
-    order = sorted(range(len(levels)), key=rank)
-    chosen = [order[i] for i in telling([levels[level] for level in order], units)]
-    chosen.sort(key=lambda level: (level + 1) % len(levels))  # a heading goes first
-    names = joined([levels[level] for level in chosen]) or [""] * len(body)
-    if names == [""]:
-        return ["value"]
-    counts = Counter(zip(map(fold, names), units, strict=True))
-    alike = []
-    for i, (name, row) in enumerate(zip(names, body, strict=True)):
-        if not name or counts[fold(name), units[i]] > 1:
-            names[i] = f"{name} ({grid.line(row)})" if name else grid.line(row)
-            alike.append(names[i])
-    if alike:
-        notes.append(f"{grid.origin}: no label tells {quoted(alike, 3)} from the other series.")
-    return names
-
-
-def _aliases(names: list[str], levels: list[list[str]]) -> dict[str, str]:
-    pairs = {
-        pair
-        for level in levels[:-1]
-        if len(set(level)) == len(level)
-        for pair in zip(level, names, strict=True)
-    }
-    counts = Counter(label for label, _ in pairs)
-    return {
-        label: name
-        for label, name in sorted(pairs)
-        if label and label != name and counts[label] == 1 and not is_number(label)
-    }

@@ -1,82 +1,156 @@
 """Tables with a row for each year, and its months or quarters across."""
 
 from dataclasses import replace
+from itertools import takewhile
+from typing import NamedTuple
 
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import skeleton
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import YEAR, part_of_year
-from macrovol.sources.tables.labels import joined, spread, telling
+from macrovol.sources.tables.labels import names_from
 from macrovol.sources.tables.layout import Layout, find_layout
-from macrovol.sources.tables.numbers import is_number
-from macrovol.sources.tables.table import HEAD_ROWS, Grid, Row
+from macrovol.sources.tables.numbers import is_missing, is_number
+from macrovol.sources.tables.table import HEAD_ROWS, Cell, Grid, Row
 
 _MONTHS = [f"M{month}" for month in range(1, 13)]
 _WHOLE_YEARS = (_MONTHS, ["Q1", "Q2", "Q3", "Q4"], _MONTHS[2::3], _MONTHS[::3])
+_WIDEST = 1000
 
 
-def unfold(grid: Grid) -> Grid | None:
-    """A row for each month or quarter, if the grid has this shape."""
-    found = ((at, _parts(row)) for at, row in enumerate(grid.rows[:HEAD_ROWS]))
-    at, parts = next((each for each in found if each[1]), (0, {}))
-    if not parts:
-        return None
-    header = grid.rows[at]
-    # The year in progress is short, even where only spaces divide the cells.
-    rows = [*grid.rows[at:]]
-    last = max((i for i, row in enumerate(rows) if YEAR.fullmatch(row.text(0))), default=0)
-    rows[last] = Row(
-        rows[last].number, rows[last].cells + [""] * (grid.width - len(rows[last].cells))
-    )
-    layout = find_layout(replace(grid, rows=rows))
-    years = [text[:4] for text in layout.dates]
-    if not all(YEAR.fullmatch(text.rstrip("*()pre ")) for text in layout.dates):
-        return None  # seasonal dummies beside ordinary dates
-    _check_order(grid, header, list(parts.values()))
-    shift = len(layout.header.cells) - len(header.cells)
-    parts = {column + shift: part for column, part in parts.items()}
+class Value(NamedTuple):
+    date: tuple[str, int]  # the year, and the number of its part
+    text: str
+    labels: tuple[str, str, str]  # of its table, its row and its column
+    row: int
+    cell: Cell
 
-    others = [column for column in layout.columns if column not in parts]
-    names = _names(grid, at, layout, [column for column in others if column < min(parts)], years)
-    notes = [*grid.notes, *layout.notes]
-    notes.append(f"{grid.origin} was read as years down, and their parts across.")
-    if numeric := [c for c in others if any(is_number(row.at(c)) for row in layout.body)]:
-        titles = (layout.header.text(column) or f"column {column + 1}" for column in numeric)
-        notes.append(f"{grid.origin}: left out {quoted(titles)}, as no month or quarter.")
-    rows = [
-        Row(row.number, [f"{year}{part}", name, row.at(column)])
-        for row, year, name in zip(layout.body, years, names, strict=True)
-        for column, part in parts.items()
+
+def unfold(grid: Grid) -> Grid:
+    """A long table with a row for each month or quarter, or else the grid as it is."""
+    rows = grid.rows
+    head = takewhile(lambda row: not (recognise(row.text(0)) and row.text(2)), rows[:HEAD_ROWS])
+    first = next((at for at, row in enumerate(head) if _parts(row)), None)
+    if first is None:
+        return _with_doubt(grid)
+    header, parts = rows[first], _parts(rows[first])
+    tops = [at for at, row in enumerate(rows) if row.cells == header.cells]
+    notes = [
+        *grid.notes,
+        f"{grid.origin} was read as a table of years by their months or quarters.",
     ]
-    header = Row(header.number, ["date", "series", "value"])
-    return replace(grid, rows=[header, *rows], notes=tuple(notes))
+    values, above, title = [], rows[:first], ""
+    for top, stop in zip(tops, [*tops[1:], len(rows)], strict=True):
+        layout = find_layout(replace(grid, rows=_padded(rows[top:stop])))
+        if not all(YEAR.fullmatch(text.rstrip("*()pre ")) for text in layout.dates):
+            return grid  # seasonal dummies beside ordinary dates
+        title = _series_id(above) or (above[-1].words() if above and len(tops) > 1 else title)
+        values += _values(grid, layout, parts, above, title, notes)
+        above = [row for row in rows[top:stop] if row.number > layout.body[-1].number]
+
+    # A title over each page of one table, unlike the BLS's id, names no series.
+    repeats = len({(each.date, each.labels[1:]) for each in values}) < len(values)
+    start = 0 if repeats or _series_id(rows[:first]) else 1
+    filled = [each.date for each in values if not is_missing(each.cell)]
+    earliest, latest = min(filled, default=("", 0)), max(filled, default=("", 0))
+    long = [
+        Row(row, [text, " ".join(filter(None, labels[start:])) or "value", cell])
+        for date, text, labels, row, cell in values
+        if earliest <= date <= latest
+    ]
+    rows = [Row(header.number, ["date", "series", "value"]), *long]
+    return replace(grid, rows=rows, notes=tuple(dict.fromkeys(notes)))
+
+
+def _values(
+    grid: Grid,
+    layout: Layout,
+    parts: dict[int, str],
+    above: list[Row],
+    title: str,
+    notes: list[str],
+) -> list[Value]:
+    header, body = layout.header, layout.body
+    groups = names_from([[row.text(c) for c in parts] for row in above], list(parts.values()))
+    _check_order(grid, header, [*zip(groups, parts.values(), strict=True)])
+    parts = _parts(header) or parts  # R's row names move the header
+    others = [column for column in layout.columns if column not in parts]
+    numeric = [column for column in others if any(is_number(row.at(column)) for row in body)]
+    years = [text[:4] for text in layout.dates]
+    beside = sorted((c for c in others if c < min(parts)), key=numeric.__contains__)
+    if len(set(years)) == len(years):
+        beside = [c for c in beside if len({row.text(c) for row in body}) == 1]
+    names = names_from([[row.text(column) for row in body] for column in beside], years, True)
+    notes += layout.notes
+    if numeric:
+        titles = (header.text(column) or f"column {column + 1}" for column in numeric)
+        notes.append(f"{grid.origin}: left out {quoted(titles)}, as no month or quarter.")
+    return [
+        Value((year, int(part[1:])), year + part, (title, name, group), row.number, row.at(column))
+        for row, year, name in zip(body, years, names, strict=True)
+        for (column, part), group in zip(parts.items(), groups, strict=True)
+    ]
 
 
 def _parts(row: Row) -> dict[int, str]:
     """The month or quarter over each column, if together they make a year."""
-    if not 4 <= len(row.cells) <= HEAD_ROWS:
+    if not 4 <= len(row.cells) <= _WIDEST:
         return {}
     texts = [row.text(column) for column in range(len(row.cells))]
-    if "q5" in map(str.lower, texts) or "v" in map(str.lower, texts):  # quintiles
-        return {}
-    numbers = [text.lstrip("0") for text in texts if text.isdecimal()]
-    if numbers == [month[1:] for month in _MONTHS]:
+    if _numbered(row, 12):
         texts = [f"M{text}" if text.isdecimal() else text for text in texts]
-    elif any(map(recognise, texts)):
-        return {}
+    elif {"q5", "v"} & set(map(str.lower, texts)) or any(map(recognise, texts)):
+        return {}  # quintiles, or data
     parts = {column: part for column, text in enumerate(texts) if (part := part_of_year(text))}
     for year in _WHOLE_YEARS:
         if set(year) == {part for part in parts.values() if part[0] == year[0][0]}:
             return {column: part for column, part in parts.items() if part in year}
-    return {}
+    # Initials, another language or a slip of the pen: enough months stand in their places.
+    initials = "".join(text[0] if text.isalpha() else " " for text in texts).lower()
+    starts = [c - _MONTHS.index(p) for c, p in parts.items() if p in _MONTHS and texts[c].isalpha()]
+    start = next((c for c in starts if starts.count(c) >= 5), initials.find("jfmamjjasond"))
+    if start < 0:
+        return {}
+    return {
+        c: month
+        for c, month in enumerate(_MONTHS, start)
+        if row.text(c) and parts.get(c, month) == month
+    }
 
 
-def _check_order(grid: Grid, header: Row, parts: list[str]) -> None:
-    if len(set(parts)) < len(parts):
+def _numbered(row: Row, last: int) -> bool:
+    """Whether the row is words, and the numbers from 1 to `last`."""
+    numbers = [row.text(c).lstrip("0") for c, cell in enumerate(row.cells) if is_number(cell)]
+    return numbers == [str(number + 1) for number in range(last)]
+
+
+def _with_doubt(grid: Grid) -> Grid:
+    for header, row in zip(grid.rows[:20], grid.rows[1:], strict=False):
+        if len(header.cells) < 9 and YEAR.fullmatch(row.text(0)):
+            if recognise(header.text(0)) or not _numbered(header, 4):
+                break
+            note = (
+                f"{grid.place(header)}: the columns 1 to 4 were read as four series. If they are "
+                "quarters, call them Q1 to Q4."
+            )
+            return replace(grid, notes=(*grid.notes, note))
+    return grid
+
+
+def _padded(rows: list[Row]) -> list[Row]:
+    """The year in progress is short, even where only spaces divide the cells."""
+    last = max(rows, key=lambda row: row.text(0) if YEAR.fullmatch(row.text(0)) else "")
+    cells = last.cells + [""] * (len(rows[0].cells) - len(last.cells))
+    return [Row(row.number, cells) if row is last else row for row in rows]
+
+
+def _check_order(grid: Grid, header: Row, columns: list[tuple[str, str]]) -> None:
+    if len(set(columns)) < len(columns):
         raise DataError(
             f"{grid.place(header)} has the months or quarters more than once.\n"
-            "Put the tables one below the other, with a column that names their series."
+            "Name the series of each set in a row above them."
         )
+    parts = list(dict.fromkeys(part for _, part in columns))
     ordered = sorted(parts, key=lambda part: int(part[1:]))
     if (start := ordered.index(parts[0])) and parts == ordered[start:] + ordered[:start]:
         raise DataError(
@@ -85,17 +159,6 @@ def _check_order(grid: Grid, header: Row, parts: list[str]) -> None:
         )
 
 
-def _names(grid: Grid, at: int, layout: Layout, beside: list[int], years: list[str]) -> list[str]:
-    """Each row's series: from its labels, or the BLS's line "Series Id:", or else "value"."""
-    beside = sorted(beside, key=lambda column: is_number(layout.body[0].at(column)))
-    if len(set(years)) == len(years):
-        beside = [c for c in beside if not is_number(layout.body[0].at(c))]
-        beside = [c for c in beside if len({row.text(c) for row in layout.body}) == 1]
-    levels = spread([[row.text(column) for row in layout.body] for column in beside])
-    if chosen := telling(levels, years):
-        return joined([levels[level] for level in chosen])
-    for row in grid.rows[:at]:
-        label, _, rest = " ".join(map(row.text, range(len(row.cells)))).partition(":")
-        if skeleton(label) == "seriesid" and rest.strip():
-            return [rest.strip()] * len(years)
-    return ["value"] * len(years)
+def _series_id(above: list[Row]) -> str:
+    pairs = (row.words().partition(":") for row in above)
+    return next((name.strip() for label, _, name in pairs if skeleton(label) == "seriesid"), "")

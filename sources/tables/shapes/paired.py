@@ -3,7 +3,7 @@
 import re
 from bisect import bisect
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import pandas as pd
 
@@ -11,11 +11,18 @@ from macrovol.sources.names import skeleton
 from macrovol.sources.periods import frequency_of, span
 from macrovol.sources.settings import ReadingOptions
 from macrovol.sources.spellings import recognise
-from macrovol.sources.tables.date_columns import DATING_NAME, counts_rows
-from macrovol.sources.tables.dates import calendar_of, on_calendar, surely_dates
+from macrovol.sources.tables.date_columns import (
+    DATING_NAME,
+    INDEX_NAME,
+    YEAR_NAME,
+    counts_rows,
+    joined_dates,
+    part_kind,
+)
+from macrovol.sources.tables.dates import are_dates, on_calendar, run_unbroken
 from macrovol.sources.tables.layout import find_layout
 from macrovol.sources.tables.numbers import is_missing, is_number, is_word
-from macrovol.sources.tables.table import Cell, Grid, Row, text_of
+from macrovol.sources.tables.table import HEAD_ROWS, Cell, Grid, Row, text_of
 
 # Dates that say something about a row, and do not date its values.
 _NOT_A_PERIOD = re.compile("releas|publi|updat|vintage|realtime|revis|announc|matur|expir|^end")
@@ -23,6 +30,7 @@ _NOT_A_PERIOD = re.compile("releas|publi|updat|vintage|realtime|revis|announc|ma
 
 def on_one_calendar(grid: Grid, options: ReadingOptions) -> Grid | None:
     """The blocks under one column of dates, if the grid has several."""
+    grid = _with_whole_dates(grid)
     blocks = _blocks(grid)
     if len(blocks) < 2:
         return None
@@ -61,12 +69,37 @@ def on_one_calendar(grid: Grid, options: ReadingOptions) -> Grid | None:
     return replace(grid, rows=rows, notes=tuple(notes), made_of="dates")
 
 
+def _with_whole_dates(grid: Grid) -> Grid:
+    """Where several blocks each have a year and a month or quarter, with those two made one."""
+    for at, header in enumerate(grid.rows[:HEAD_ROWS]):
+        names = [_stem(cell) if str(cell)[:1].isalpha() else "" for cell in header.cells]
+        kinds = {
+            column: kind
+            for column, (name, following) in enumerate(pairwise(names))
+            if name and YEAR_NAME.fullmatch(name) and (kind := part_kind(following))
+        }
+        if len(kinds) < 2:
+            continue
+        rows = [Row(row.number, [row.at(c) for c in range(grid.width)]) for row in grid.rows]
+        for column, kind in kinds.items():
+            years, parts = ([row.text(c) for row in rows[at + 1 :]] for c in (column, column + 1))
+            dates = ["date", *joined_dates(years, parts, kind)]
+            for row, date in zip(rows[at:], dates, strict=True):
+                row.cells[column : column + 2] = date, ""
+        return replace(grid, rows=rows)
+    return grid
+
+
 def _blocks(grid: Grid) -> dict[int, list[int]]:
     """The columns that each column of dates stands beside, if any of them holds numbers."""
     rows = grid.rows
     sample = [*rows[:40], *rows[40 : -12 : max(1, len(rows) // 40)], *rows[40:][-12:]]
-    columns = range(1 if counts_rows(rows) else 0, grid.width)
-    dating = [column for column in columns if _holds_dates(rows, sample, column)]
+    titles, _ = _titles_and_cells(sample, 0)
+    indexed = counts_rows(rows) and INDEX_NAME.fullmatch(skeleton(titles[-1] if titles else ""))
+    columns = range(1 if indexed else 0, grid.width)
+    dating: list[int] = []
+    for column in columns:
+        dating += [column] * _holds_dates(rows, sample, column, (dating or [column])[0])
     if len(dating) < 2:
         return {}
     others = sorted(set(columns) - set(dating))
@@ -80,20 +113,35 @@ def _blocks(grid: Grid) -> dict[int, list[int]]:
     return {column: block for column, block in blocks.items() if numeric.intersection(block)}
 
 
-def _holds_dates(rows: list[Row], sample: list[Row], column: int) -> bool:
-    """Whether the column is mostly distinct dates. Numbers count only under a fitting name."""
-    cells = [row.at(column) for row in sample if not is_missing(row.at(column))]
-    titles = list(takewhile(lambda cell: is_word(cell) and not recognise(str(cell)), cells))
-    cells = cells[len(titles) :]
-    names = [skeleton(str(title)).rstrip("0123456789") for title in titles]
-    words = [word for title in titles for word in re.split(r"[\W\d_]", str(title).lower())]
+def _holds_dates(rows: list[Row], sample: list[Row], column: int, first: int) -> bool:
+    """Whether the column is mostly distinct dates. `first` is the first column that is so."""
+    titles, cells = _titles_and_cells(sample, column)
     numbers = 2 * sum(map(is_number, cells)) > len(cells)
-    if column and any(map(_NOT_A_PERIOD.search, names)):
+    words = {word for title in titles for word in re.split(r"[\W\d_]", title.lower())}
+    named = any(DATING_NAME.fullmatch(_stem(title)) for title in titles)
+    unnamed = numbers and column and titles and not (named or words & {"date", "dates"})
+    first_titles, first_cells = _titles_and_cells(sample, first)
+    # Under a name of their own, numbers are dates only if the first column's are numbers too.
+    if unnamed and (cells == first_cells or not all(map(is_number, first_cells[:3]))):
         return False
-    if numbers and column and words and not any(map(DATING_NAME.fullmatch, names + words)):
+    own_title = titles and (column == first > 0 or titles[-1] not in first_titles)
+    if own_title and _NOT_A_PERIOD.search(_stem(titles[-1])):
         return False
     dates = {cell for cell in cells if recognise(text_of(cell))}
     if len(dates) < 2 or 2 * len(dates) <= len(cells):
         return False
-    is_calendar = calendar_of if any(map(DATING_NAME.fullmatch, names)) else surely_dates
-    return not numbers or bool(is_calendar([row.text(column) for row in rows]))
+    if named or not numbers:
+        return True
+    texts = [row.text(column) for row in rows]
+    return run_unbroken(texts) if unnamed else are_dates(texts)
+
+
+def _titles_and_cells(sample: list[Row], column: int) -> tuple[list[str], list[Cell]]:
+    cells = [row.at(column) for row in sample if not is_missing(row.at(column))]
+    titles = list(takewhile(lambda cell: is_word(cell) and not recognise(str(cell)), cells))
+    return list(map(str, titles)), cells[len(titles) :]
+
+
+def _stem(name: Cell) -> str:
+    """Without the number that R or pandas gives a repeated name."""
+    return skeleton(str(name)).rstrip("0123456789")

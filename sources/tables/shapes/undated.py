@@ -10,6 +10,7 @@ from macrovol.sources.errors import DataError, NoTableError
 from macrovol.sources.periods import parse_period
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import find_dates
+from macrovol.sources.tables.dates import are_dates
 from macrovol.sources.tables.numbers import is_number, is_word
 from macrovol.sources.tables.table import HEAD_ROWS, Grid, Row
 
@@ -21,7 +22,7 @@ def with_dates(grid: Grid, first_period: str | None) -> Grid | None:
     """The grid with dates in front, if it has a tag such as <1947 Q1> or `first_period` is set."""
     rows = grid.rows
     for at, row in enumerate(rows[:HEAD_ROWS]):
-        if str(row.at(0))[:1] == "<" and (tag := _TAG.fullmatch(_line(row))):
+        if str(row.at(0))[:1] == "<" and (tag := _TAG.fullmatch(row.words())):
             first_period = first_period or tag[1].replace(" ", "")
             grid = replace(grid, rows=rows[at + 1 :])
             break
@@ -50,10 +51,6 @@ def with_dates(grid: Grid, first_period: str | None) -> Grid | None:
     dates = [""] * start + list(periods.astype(str))
     dated = [Row(row.number, [date, *row.cells]) for date, row in zip(dates, rows, strict=False)]
     return replace(grid, rows=dated, notes=(*grid.notes, note))
-
-
-def _line(row: Row) -> str:
-    return " ".join(map(row.text, range(len(row.cells)))).strip()
 
 
 def _uncommented(row: Row) -> Row:
@@ -95,7 +92,7 @@ def _refuse_own_dates(grid: Grid, start: int, stop: int) -> None:
     except NoTableError:
         return
     dates = [text for text in texts[start:stop] if recognise(text)]
-    if 2 * len(dates) > stop - start:
+    if 2 * len(dates) > stop - start and (not is_number(dates[0]) or are_dates(dates)):
         raise DataError(
             f'{grid.origin} has dates of its own, from "{dates[0]}" on.\nLeave first_period unset.'
         )
