@@ -140,7 +140,7 @@ def _upright(grid: Grid, options: ReadingOptions) -> tuple[Grid, dict[str, str]]
     elif paired := on_one_calendar(grid, options):
         return paired, {}
     # Columns that the user has named are series, and no parts of a year.
-    return grid if options.column_names else unfold(grid), aliases
+    return grid if options.column_names else unfold(grid, options.date_order), aliases
 
 
 def _with_id(table: Table, origin: str) -> Table:

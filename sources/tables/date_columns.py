@@ -22,7 +22,7 @@ _PART_NAMES = {
 }
 DATING_NAME = re.compile("|".join([DATE_NAME.pattern, YEAR_NAME.pattern, *_PART_NAMES.values()]))
 INDEX_NAME = re.compile(r"unnamed0|x|1|index|level0|row|obs|no|id|")
-YEAR = re.compile(r"[12]\d{3}")
+YEAR = re.compile(r"[12]\d{3}(\.0+)?")
 _QUARTER = re.compile(
     r"(?:q|qtr\.?|quarter|t) ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?(?:q|qtr|quart\w+)"
 )
@@ -76,13 +76,11 @@ def find_dates(grid: Grid) -> tuple[list[int], list[str]]:
         return not year, column in named, worded[column] > 0, -column
 
     main = max(whole, key=preference)
-    spare = [
-        column
-        for column in whole
-        if column in named
-        or worded[column]
-        or not any(row.text(column)[:1].isalpha() for row in rows[:HEAD_ROWS])  # as Haver has it
-    ]
+    spare = [column for column in whole if column in named or worded[column]]
+    # Haver writes 20011 for 2001Q1 in front, under a heading such as "20011 20044".
+    titles = (row.text(0) for row in rows[:HEAD_ROWS] if any(row.cells[1:]))
+    if 0 in whole and not any(title[:1].isalpha() for title in titles):
+        spare.append(0)
     return [main, *spare, *parts.values()], with_years([row.text(main) for row in rows])
 
 
@@ -116,7 +114,7 @@ def joined_dates(years: list[str], parts: list[str], kind: str = "") -> list[str
     texts, year = [], ""
     for written, part in zip(years, parts, strict=True):
         # A year is often written only beside its first period.
-        year = written or (year if part else "")
+        year = written.removesuffix(".0") or (year if part else "")
         if not part:
             texts.append(f"{year}-?" if recognise(year) else year)
         elif _WHOLE_YEAR.fullmatch(part.lower()):

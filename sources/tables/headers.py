@@ -6,7 +6,7 @@ from macrovol.sources.names import fold, skeleton
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import DATE_NAME
 from macrovol.sources.tables.labels import joined, spread, telling
-from macrovol.sources.tables.numbers import is_number
+from macrovol.sources.tables.numbers import is_missing, is_number
 from macrovol.sources.tables.table import Row
 
 # Labels of rows that can hold codes for the series.
@@ -39,18 +39,20 @@ def best_header(head: list[Row], date_column: int, used: list[int]) -> Row | Non
     def score(row: Row) -> tuple[bool, ...]:
         label = skeleton(row.text(date_column))
         names = [name for column in used if (name := row.text(column))]
+        whole = len(names) >= len(used) - (0 in used)
         return (
             len(names) >= max(1, len(used) - 1) and not ATTRIBUTE.fullmatch(label),
-            not describes(row, date_column, used),
-            DATE_NAME.fullmatch(label) is not None and len(names) >= len(used) - (0 in used),
+            whole and not describes(row, date_column, used),
+            DATE_NAME.fullmatch(label) is not None and whole,
             not all(map(is_number, names)),
-            any(f"{name}_FLAGS" == row.at(c + 1) for c in used[:1] if (name := row.text(c))),
+            any(str(cell).lower().endswith(("_flags", " flags")) for cell in row.cells),
             len(set(names)) == len(used),
             len(set(names)) == len(names),
             bool(label),
         )
 
-    return max(reversed(head), key=score, default=None)
+    rows = (row for row in reversed(head) if not all(map(is_missing, row.cells)))
+    return max(rows, key=score, default=None)
 
 
 def describes(row: Row, date_column: int, columns: list[int]) -> bool:
@@ -68,7 +70,10 @@ def describes(row: Row, date_column: int, columns: list[int]) -> bool:
 
 
 def stacked_names(head: list[Row], date_column: int, columns: list[int]) -> list[str] | None:
-    """A distinct name for each of `columns` from the rows above them, if they have one."""
+    """A distinct name for each of `columns` from the rows above them, if they have one.
+
+    Units and the like can be a part of it, but not the whole.
+    """
     rows = [
         row
         for row in head
@@ -76,8 +81,12 @@ def stacked_names(head: list[Row], date_column: int, columns: list[int]) -> list
         and not all(is_number(row.at(c)) for c in columns if row.text(c))
     ]
     levels = spread([[row.text(column) for column in columns] for row in rows])
-    order = sorted(range(len(rows)), key=lambda i: describes(rows[i], date_column, columns))
+    described = [describes(row, date_column, columns) for row in rows]
+    order = sorted(range(len(rows)), key=described.__getitem__)
     chosen = sorted(order[i] for i in telling([levels[i] for i in order]))
+    if all(described[i] for i in chosen):
+        plain = [i for i in order if not described[i] and all(levels[i])]
+        chosen = sorted([*chosen, plain[-1]]) if plain else []
     names = joined([levels[i] for i in chosen])
     return names if len({fold(name) for name in names if name}) == len(columns) else None
 

@@ -9,7 +9,7 @@ from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import DATE_NAME, DATING_NAME, find_dates
 from macrovol.sources.tables.dates import Dated, parse_dates
 from macrovol.sources.tables.headers import ATTRIBUTE, best_header, is_flag_name
-from macrovol.sources.tables.numbers import is_missing, is_number
+from macrovol.sources.tables.numbers import is_missing, is_number, is_word
 from macrovol.sources.tables.table import Grid, Row
 
 
@@ -49,9 +49,7 @@ def find_layout(grid: Grid) -> Layout:
         label = texts[i] or (row.text(0) if 0 in dating else "")
         if i < first and (ATTRIBUTE.fullmatch(skeleton(label)) or not _numbers(row, used)):
             attributes[skeleton(label)] = row
-        elif i < first and (
-            _is_caption(label) or (not label and _has_codes(row, rows[first], used))
-        ):
+        elif i < first and (_is_heading(label) if label else _has_codes(row, rows[first], used)):
             unknown.append(f'"{label}"' if label else f"the codes in {grid.line(row)}")
         elif not all(is_missing(row.at(column)) for column in used) or re.search(r"\d", texts[i]):
             raise _undated(grid, row, texts[i])
@@ -86,6 +84,11 @@ def _is_caption(label: str) -> bool:
     """Whether a row's label is words, or a code such as Haver's .T1, and no mistyped date."""
     words = re.match(r"\W*[^\W\d]{3}|\.[A-Z]", label)
     return bool(words) and not re.fullmatch(r"\w+\W+\d+\W*\w?\W*", label)
+
+
+def _is_heading(label: str) -> bool:
+    """A date that has turned into NaN or a spreadsheet's error is a fault, and no caption."""
+    return _is_caption(label) and is_word(label) and not label.startswith("#")
 
 
 def _has_codes(row: Row, below: Row, columns: list[int]) -> bool:

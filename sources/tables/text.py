@@ -46,7 +46,7 @@ def decode(content: bytes, origin: str, encoding: str | None) -> tuple[str, tupl
                 break
             notes = (f"{origin} was read as Windows-1252; set encoding if names look wrong.",)
         return re.sub("\r\n?", "\n", text).rstrip("\x1a"), notes
-    if not marked and _CONTROL.search(content[:2000].decode("latin-1")):
+    if not content.startswith(tuple(dict(_MARKS))) and _CONTROL.search(head.decode("latin-1")):
         raise _not_text(origin)
     raise UnsettledError(
         f"{origin} is not text in {marked or encoding or 'UTF-8 or Windows-1252'}.\n"

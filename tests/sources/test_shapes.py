@@ -1,5 +1,8 @@
 """Imitations of publishers' exports, and the files that only resemble them."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,6 +111,18 @@ READINGS = {
         "date,a,release date,b | 2001,1,2002-03-01,4 | 2002,2,2003-03-02,5 | 2003,3,2004-03-01,6",
         two("a", "b"),
     ),
+    "a population is no column of dates": (
+        "year,a,pop,b | " + " | ".join(f"{1990 + k},1,{13000 + 30 * k},2" for k in range(14)),
+        {
+            "a": ("1990", *[1] * 14),
+            "pop": ("1990", *range(13000, 13420, 30)),
+            "b": ("1990", *[2] * 14),
+        },
+    ),
+    "one name with two units": (
+        ",GDP,GDP | ,($bn),(%) | 2001,1,4 | 2002,2,5 | 2003,3,6",
+        two("GDP ($bn)", "GDP (%)"),
+    ),
     "vintages across are series": (
         "date,2004Q1,2004Q2,2004Q3 | 2001,1,4,7 | 2002,2,5,8 | 2003,3,6,9",
         two("2004Q1", "2004Q2") | {"2004Q3": ("2001", 7, 8, 9)},
@@ -117,6 +132,7 @@ READINGS = {
         f"Series Id:,B1 | Year,{MONTHS},Annual | 2001,4,5,6",
         two("A1", "B1", "2001-01"),
     ),
+    "years with a decimal point": ("Year,Q1,Q2,Q3,Q4 | 2001.0,1,2,3,", {"f": ("2001Q1", 1, 2, 3)}),
     "quarters under two headings": (
         "Year,GDP,,,,CPI,,, | ,I,II,III,IV,I,II,III,IV | 2001,1,2,3,,,4,5,6",
         two("GDP", "CPI", "2001Q1", "2001Q2"),
@@ -212,6 +228,7 @@ def test_quintiles_dummies_and_money_are_no_parts_of_a_year(text, options):
         ("date,a,b | 2001,1,2 | 2002,34 | 2003,5,6", {}, "line 3 has 2 cells"),
         ("date,Oil, gas,b | 2001,1,2 | 2002,3,4 | 2003,5,6", {}, "line 2 has 3 cells"),
         ("date a b | 2001 1 | 2002 3 4 | 2003 5 6", {}, "line 2 has 2 cells"),
+        ("date,a | NaN,1 | 2002,2 | 2003,3", {}, '"NaN" is not a date'),
         ("date,a | 2001,1 | 2002,2 m", {}, 'the text "2 m"'),
         ("gdp,b | 2000.3,1 | 2018.7,2 | 2035.9,3", {}, "no column of dates"),
         ("date,a | 2001,1 | 2002,2", {"first_period": "1990"}, "has dates of its own"),
@@ -265,3 +282,17 @@ def test_month_ends_among_daily_rows_lose_no_month(build):
     days = pd.period_range("2001-01-01", "2002-12-31", freq="D")
     values = pd.Series(np.arange(len(days)), days).where(days.day == days.days_in_month)
     np.testing.assert_array_equal(build(values.to_frame("a"))["y"][:, 0], values.dropna())
+
+
+def test_the_examples_in_the_docs():
+    text = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    examples = re.findall(r"(?s)```(?:csv|text)\n(.*?)```", text.partition("## Layouts")[2])
+    assert [list(read(example).checked_frame()) for example in examples] == [
+        ["US Output", "US Prices", "UK Output", "UK Prices"],
+        ["FR", "DE"],
+        ["France", "Germany"],
+        ["orders", "output"],
+        ["f"],
+        ["output", "rate"],
+        ["ABMI"],
+    ]

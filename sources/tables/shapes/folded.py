@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import skeleton
+from macrovol.sources.periods import frequency_of
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import YEAR, part_of_year
 from macrovol.sources.tables.labels import names_from
@@ -26,7 +27,7 @@ class Value(NamedTuple):
     cell: Cell
 
 
-def unfold(grid: Grid) -> Grid:
+def unfold(grid: Grid, date_order: str | None) -> Grid:
     """A long table with a row for each month or quarter, or else the grid as it is."""
     rows = grid.rows
     head = takewhile(lambda row: not (recognise(row.text(0)) and row.text(2)), rows[:HEAD_ROWS])
@@ -42,10 +43,11 @@ def unfold(grid: Grid) -> Grid:
     values, above, title = [], rows[:first], ""
     for top, stop in zip(tops, [*tops[1:], len(rows)], strict=True):
         layout = find_layout(replace(grid, rows=_padded(rows[top:stop])))
-        if not all(YEAR.fullmatch(text.rstrip("*()pre ")) for text in layout.dates):
+        (positions, index), *_ = layout.periods(grid, date_order, notes)
+        if frequency_of(index) != "annual" or len(positions) < len(layout.body):
             return grid  # seasonal dummies beside ordinary dates
         title = _series_id(above) or (above[-1].words() if above and len(tops) > 1 else title)
-        values += _values(grid, layout, parts, above, title, notes)
+        values += _values(grid, layout, list(index.astype(str)), parts, above, title, notes)
         above = [row for row in rows[top:stop] if row.number > layout.body[-1].number]
 
     # A title over each page of one table, unlike the BLS's id, names no series.
@@ -65,6 +67,7 @@ def unfold(grid: Grid) -> Grid:
 def _values(
     grid: Grid,
     layout: Layout,
+    years: list[str],
     parts: dict[int, str],
     above: list[Row],
     title: str,
@@ -76,7 +79,6 @@ def _values(
     parts = _parts(header) or parts  # R's row names move the header
     others = [column for column in layout.columns if column not in parts]
     numeric = [column for column in others if any(is_number(row.at(column)) for row in body)]
-    years = [text[:4] for text in layout.dates]
     beside = sorted((c for c in others if c < min(parts)), key=numeric.__contains__)
     if len(set(years)) == len(years):
         beside = [c for c in beside if len({row.text(c) for row in body}) == 1]

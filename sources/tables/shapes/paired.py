@@ -4,6 +4,7 @@ import re
 from bisect import bisect
 from dataclasses import replace
 from itertools import pairwise, takewhile
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from macrovol.sources.periods import frequency_of, span
 from macrovol.sources.settings import ReadingOptions
 from macrovol.sources.spellings import recognise
 from macrovol.sources.tables.date_columns import (
+    DATE_NAME,
     DATING_NAME,
     INDEX_NAME,
     YEAR_NAME,
@@ -26,6 +28,8 @@ from macrovol.sources.tables.table import HEAD_ROWS, Cell, Grid, Row, text_of
 
 # Dates that say something about a row, and do not date its values.
 _NOT_A_PERIOD = re.compile("releas|publi|updat|vintage|realtime|revis|announc|matur|expir|^end")
+_DATE_TITLE = re.compile(f"{DATE_NAME.pattern}|{YEAR_NAME.pattern}")
+_QUALIFIED = re.compile(r"(?i)dates?[\W_]\w+|\w+[\W_]dates?")
 
 
 def on_one_calendar(grid: Grid, options: ReadingOptions) -> Grid | None:
@@ -94,12 +98,16 @@ def _blocks(grid: Grid) -> dict[int, list[int]]:
     """The columns that each column of dates stands beside, if any of them holds numbers."""
     rows = grid.rows
     sample = [*rows[:40], *rows[40 : -12 : max(1, len(rows) // 40)], *rows[40:][-12:]]
-    titles, _ = _titles_and_cells(sample, 0)
+    titles = _column(sample, 0).titles
     indexed = counts_rows(rows) and INDEX_NAME.fullmatch(skeleton(titles[-1] if titles else ""))
     columns = range(1 if indexed else 0, grid.width)
     dating: list[int] = []
+    first = None
     for column in columns:
-        dating += [column] * _holds_dates(rows, sample, column, (dating or [column])[0])
+        seen = _column(sample, column)
+        if _holds_dates(rows, seen, first):
+            dating.append(column)
+            first = first or seen
     if len(dating) < 2:
         return {}
     others = sorted(set(columns) - set(dating))
@@ -113,33 +121,43 @@ def _blocks(grid: Grid) -> dict[int, list[int]]:
     return {column: block for column, block in blocks.items() if numeric.intersection(block)}
 
 
-def _holds_dates(rows: list[Row], sample: list[Row], column: int, first: int) -> bool:
+class _Column(NamedTuple):
+    """A sample of a column."""
+
+    number: int
+    titles: list[str]
+    cells: list[Cell]
+    numeric: bool
+    named: bool  # as dates
+
+
+def _column(sample: list[Row], column: int) -> _Column:
+    cells = [cell for row in sample if not is_missing(cell := row.at(column))]
+    titles = [str(c) for c in takewhile(lambda c: is_word(c) and not recognise(str(c)), cells)]
+    cells = cells[len(titles) :]
+    named = any(_DATE_TITLE.fullmatch(_stem(each)) or _QUALIFIED.fullmatch(each) for each in titles)
+    return _Column(column, titles, cells, 2 * sum(map(is_number, cells)) > len(cells), named)
+
+
+def _holds_dates(rows: list[Row], column: _Column, first: _Column | None) -> bool:
     """Whether the column is mostly distinct dates. `first` is the first column that is so."""
-    titles, cells = _titles_and_cells(sample, column)
-    numbers = 2 * sum(map(is_number, cells)) > len(cells)
-    words = {word for title in titles for word in re.split(r"[\W\d_]", title.lower())}
-    named = any(DATING_NAME.fullmatch(_stem(title)) for title in titles)
-    unnamed = numbers and column and titles and not (named or words & {"date", "dates"})
-    first_titles, first_cells = _titles_and_cells(sample, first)
-    # Under a name of their own, numbers are dates only if the first column's are numbers too.
-    if unnamed and (cells == first_cells or not all(map(is_number, first_cells[:3]))):
+    number, titles, cells, numeric, named = column
+    # Under any other name, numbers are dates only if the first column's are numbers too.
+    unnamed = numeric and not named and number > 0
+    if unnamed and not (first and first.numeric and first.cells != cells):
         return False
-    own_title = titles and (column == first > 0 or titles[-1] not in first_titles)
+    own_title = number and titles and not (first and titles[-1] in first.titles)
     if own_title and _NOT_A_PERIOD.search(_stem(titles[-1])):
         return False
-    dates = {cell for cell in cells if recognise(text_of(cell))}
+    dates = {text for cell in cells if recognise(text := text_of(cell))}
     if len(dates) < 2 or 2 * len(dates) <= len(cells):
         return False
-    if named or not numbers:
+    if named or not numeric:
         return True
-    texts = [row.text(column) for row in rows]
-    return run_unbroken(texts) if unnamed else are_dates(texts)
-
-
-def _titles_and_cells(sample: list[Row], column: int) -> tuple[list[str], list[Cell]]:
-    cells = [row.at(column) for row in sample if not is_missing(row.at(column))]
-    titles = list(takewhile(lambda cell: is_word(cell) and not recognise(str(cell)), cells))
-    return list(map(str, titles)), cells[len(titles) :]
+    texts = [row.text(number) for row in rows]
+    if unnamed:  # a population in thousands can rise by 30 a month, as a workbook's days do
+        return all(len(date) != 5 for date in dates) and run_unbroken(texts)
+    return are_dates(texts)
 
 
 def _stem(name: Cell) -> str:
