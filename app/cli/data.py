@@ -94,19 +94,36 @@ def show(
     missing_marks: Annotated[
         list[str] | None, typer.Option(help="A further mark of a missing value; repeatable.")
     ] = None,
+    first_period: Annotated[
+        str | None, typer.Option(help="The first row's period, if the file has no dates.")
+    ] = None,
+    column_names: Annotated[
+        list[str] | None, typer.Option(help="The name of the next column of values; repeatable.")
+    ] = None,
+    frequency: Annotated[
+        str | None, typer.Option(help="monthly, quarterly or annual, if the file has several.")
+    ] = None,
 ) -> None:
     """Print a file as it is read, as CSV, with each period dated by its first day."""
     from pydantic import ValidationError
 
-    from macrovol.sources.errors import DataError, counted, quoted
-    from macrovol.sources.periods import frequency_of
+    from macrovol.sources.errors import DataError, quoted
     from macrovol.sources.reading import read_tables
     from macrovol.sources.settings import ReadingOptions
     from macrovol.sources.tables.containers import read_bytes
 
-    given = {"sheet": sheet, "date_order": date_order, "decimal": decimal, "encoding": encoding}
+    given = {
+        "sheet": sheet,
+        "date_order": date_order,
+        "decimal": decimal,
+        "encoding": encoding,
+        "missing_marks": missing_marks,
+        "first_period": first_period,
+        "column_names": column_names,
+        "frequency": frequency,
+    }
     try:
-        options = ReadingOptions.model_validate(given | {"missing_marks": missing_marks})
+        options = ReadingOptions.model_validate(given)
     except ValidationError as error:
         problem = error.errors()[0]
         raise DataError(
@@ -116,11 +133,7 @@ def show(
     table, *others = read_tables(read_bytes(file, str(file)), str(file), options)
     frame = table.checked_frame()
     index = frame.index
-    notes = [
-        f"{table.origin}: {frame.shape[1]:,} {frequency_of(index)} series, "
-        f"{counted(len(index), 'period')} from {index[0]} to {index[-1]}.",
-        *table.notes,
-    ]
+    notes = [f"{table.origin}: {table.size()}.", *table.notes]
     if empty := list(frame.columns[frame.isna().all()]):
         notes.append(f"There are no values in {quoted(empty)}.")
     notes += [f"There is also {other.origin}; choose it with --sheet." for other in others]
