@@ -32,12 +32,14 @@ def read_tables(content: bytes, origin: str, options: ReadingOptions = NO_OPTION
     files = unpack(content, origin)
     if len(files) == 1:
         return _read_file(files.popitem()[1], origin, options)
+    if not files:
+        raise NoTableError(f"{origin} holds no file.\nDownload it again.")
     # Publishers pack their notes beside the data.
     members = [
         Candidate(f"{origin}/{name}", partial(_read_file, data, f"{origin}/{name}", options))
         for name, data in files.items()
     ]
-    return time_series_among(members, origin, "Unpack it and give one file.")
+    return time_series_among(members, "Unpack it and give one file.")
 
 
 def read_frame(frame: pd.DataFrame, origin: str) -> Table:
@@ -80,6 +82,8 @@ def _read_file(content: bytes, origin: str, options: ReadingOptions) -> list[Tab
 
 
 def _read_sheets(grids: list[Grid], origin: str, options: ReadingOptions) -> list[Table]:
+    if not grids:
+        raise NoTableError(f"{origin} has no visible sheet.\nName one with sheet.")
     if bea.read_accounts([replace(grid, rows=grid.rows[:20]) for grid in grids]):
         raise NoTableError(f"{origin} holds input-output accounts, not time series.")
     # Fernald's workbook repeats its series by year and in detail.
@@ -88,29 +92,21 @@ def _read_sheets(grids: list[Grid], origin: str, options: ReadingOptions) -> lis
         for grid in grids
         if grid.sheet == "quarterly" and any("dtfp_util" in row.cells for row in grid.rows[:5])
     ]
-    if not grids:
-        raise NoTableError(f"{origin} has no visible sheet.\nName one with sheet.")
 
     def read(grid: Grid) -> list[Table]:
         return [_read_grid(grid, options)]
 
     grids = fernald or bea.wanted_nipa(grids)
-    sheets = (
-        [
-            Candidate(
-                grid.origin, partial(read, grid), (len(grid.rows), grid.width), _is_aside(grid)
-            )
-            for grid in grids
-        ]
-        if len(grids) > 1
-        else [Candidate(origin, partial(read, *grids))]
-    )
-    return time_series_among(sheets, origin, "Choose one with sheet.")
-
-
-def _is_aside(grid: Grid) -> bool:
-    """Beside a sheet with dates down the side, one with dates across is taken for a summary."""
-    return not bea.nipa_number(grid) and find_top(grid) is not None
+    sheets = [
+        Candidate(
+            grid.origin,
+            partial(read, grid),
+            (len(grid.rows), grid.width),
+            aside=len(grids) > 1 and not bea.nipa_number(grid) and find_top(grid) is not None,
+        )
+        for grid in grids
+    ]
+    return time_series_among(sheets, "Choose one with sheet.")
 
 
 def _read_grid(grid: Grid, options: ReadingOptions) -> Table:

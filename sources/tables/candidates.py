@@ -13,7 +13,7 @@ class Candidate(NamedTuple):
     origin: str
     read: Callable[[], list[Table]]
     shape: tuple[int, int] | None = None  # rows and columns
-    aside: bool = False  # it counts only where no other candidate can make a panel
+    aside: bool = False  # its dates run across: beside one with dates down, it is a summary
 
     def rows(self) -> int:
         return self.shape[0] if self.shape else 0
@@ -26,7 +26,7 @@ class Candidate(NamedTuple):
         )
 
 
-def time_series_among(candidates: list[Candidate], origin: str, remedy: str) -> list[Table]:
+def time_series_among(candidates: list[Candidate], remedy: str) -> list[Table]:
     """The tables that can make a panel, with notes on those passed over.
 
     A faulty candidate is passed over only if it lists events or is far the shorter: otherwise it
@@ -56,11 +56,7 @@ def time_series_among(candidates: list[Candidate], origin: str, remedy: str) -> 
             sizes += [str(other) for other, _ in faulty]
             raise type(fault)(f"{fault}\nThe candidates are {'; '.join(sizes)}. {remedy}")
     if not tables:
-        nothing = (
-            Candidate(origin, list),
-            NoTableError(f"{origin} holds no file.\nDownload it again."),
-        )
-        raise max(blank, key=lambda pair: pair[0].rows(), default=nothing)[1]
+        raise max(blank, key=lambda pair: pair[0].rows())[1]
 
     notes = [f"Passed over {str(fault).splitlines()[0]}" for _, fault in faulty]
     notes += [

@@ -1,9 +1,18 @@
 """Name series from several labels: the columns beside them, or the rows above them."""
 
+import re
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
 from macrovol.sources.names import fold
+
+_FREQUENCY = re.compile(
+    r"(?i)[adhmqswy](:.*)?|p\d[dmwy]|annual(ly)?|(dai|week|month|quarter|half.year|year)ly"
+)
+
+
+def are_frequencies(labels: Sequence[str]) -> bool:
+    return all(_FREQUENCY.fullmatch(label) for label in set(labels))
 
 
 def telling(

@@ -1,8 +1,6 @@
 """Long tables, which have a row for each series and period."""
 
 import re
-from collections import Counter
-from collections.abc import Hashable
 
 import pandas as pd
 
@@ -10,12 +8,14 @@ from macrovol.sources import limits
 from macrovol.sources.errors import DataError
 from macrovol.sources.names import fold, skeleton, unify
 from macrovol.sources.tables.headers import is_flag_name
-from macrovol.sources.tables.labels import telling
+from macrovol.sources.tables.labels import are_frequencies, telling
 from macrovol.sources.tables.layout import Layout
 from macrovol.sources.tables.table import Grid
 
 _KEY_NAME = re.compile("(series|variable)(id|name|code)?|name|id|code|ticker|refarea|country")
 _VALUE_NAME = re.compile("(obs)?values?|observation")
+
+Period = tuple[str, int | str]  # its frequency, and what tells it from others of that frequency
 
 
 def value_columns(layout: Layout, columns: list[int]) -> list[int]:
@@ -23,7 +23,7 @@ def value_columns(layout: Layout, columns: list[int]) -> list[int]:
 
 
 def key_columns(
-    layout: Layout, columns: list[int], labels: list[int], periods: list[Hashable]
+    layout: Layout, columns: list[int], labels: list[int], periods: list[Period]
 ) -> list[int]:
     """The columns that name each row's series: none, in a wide table."""
 
@@ -41,17 +41,30 @@ def key_columns(
                 keys.append(column)
     if values and clashes(keys):
         # Codes can be numbers, and a label can tell just a few of the series apart.
-        others = [
-            column
-            for column in dict.fromkeys([*labels, *columns])
-            if column not in (*keys, *values)
-            and not is_flag_name(layout.header.text(column))
-            and _recurs(_texts(layout, column))
-        ]
+        others = _descriptive(layout, [c for c in [*labels, *columns] if c not in (*keys, *values)])
         given = list(zip(periods, *(_texts(layout, key) for key in keys), strict=True))
         further = [others[i] for i in telling([_texts(layout, c) for c in others], given, False)]
         keys += [] if clashes(keys + further) else further
+    if len({frequency for frequency, _ in periods}) > 1:
+        keys += _across_frequencies(layout, keys, labels, periods)
     return sorted(keys)
+
+
+def _across_frequencies(
+    layout: Layout, keys: list[int], labels: list[int], periods: list[Period]
+) -> list[int]:
+    """The labels that tell a country's quarterly output, say, from its monthly prices."""
+    names = [tuple(row.text(key) for key in keys) for row in layout.body]
+    items = [(name, frequency) for name, (frequency, _) in zip(names, periods, strict=True)]
+    rows = list(dict(zip(items, range(len(items)), strict=True)).values())  # one of each
+    steady = [
+        column
+        for column in _descriptive(layout, [column for column in labels if column not in keys])
+        if not are_frequencies(texts := _texts(layout, column))
+        and len(set(zip(items, texts, strict=True))) == len(rows)
+    ]
+    levels = [[layout.body[i].text(column) for i in rows] for column in steady]
+    return [steady[i] for i in telling(levels, [names[i] for i in rows], False)]
 
 
 def series_names(layout: Layout, keys: list[int], grid: Grid) -> list[str]:
@@ -90,7 +103,12 @@ def _texts(layout: Layout, column: int) -> list[str]:
     return [row.text(column) for row in layout.body]
 
 
-def _recurs(texts: list[str]) -> bool:
-    """Whether the texts can be labels of series, unlike values or the odd remark."""
-    counts = Counter(texts)
-    return "" not in counts and 3 * len(counts) <= len(texts)
+def _descriptive(layout: Layout, columns: list[int]) -> list[int]:
+    """Those that can hold labels of series, unlike values, flags or the odd remark."""
+    return [
+        column
+        for column in dict.fromkeys(columns)
+        if not is_flag_name(layout.header.text(column))
+        and "" not in (texts := set(_texts(layout, column)))
+        and 3 * len(texts) <= len(layout.body)
+    ]

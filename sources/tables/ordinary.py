@@ -1,7 +1,6 @@
 """Read an ordinary table, wide or long, with its dates down the side."""
 
 import re
-from collections.abc import Hashable
 from itertools import pairwise
 
 import pandas as pd
@@ -29,11 +28,11 @@ def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = N
     header, body = layout.header, layout.body
     notes = [*grid.notes, *layout.notes]
     groups = layout.periods(grid, options.date_order, notes)
-    frequencies = {int(i): frequency_of(each.index) for each in groups for i in each.positions}
-    periods: list[Hashable] = list(layout.dates)
+    periods: list[long.Period] = [("half-yearly", text) for text in layout.dates]
     for positions, index in groups:
+        frequency = frequency_of(index)
         for i, ordinal in zip(positions, index.asi8.tolist(), strict=True):
-            periods[i] = frequencies[i], ordinal
+            periods[i] = frequency, ordinal
 
     columns = [column for column in layout.columns if not _numbers_rows(layout, column)]
     labels = [column for column in columns if _holds_words(layout, column)]
@@ -68,7 +67,7 @@ def read_ordinary(grid: Grid, options: ReadingOptions, layout: Layout | None = N
     messages: dict[str, str] = {}
     for row, column in faults:
         name = long.long_name(series[row], names[column], len(names)) if keys else names[column]
-        if name not in messages and frequencies.get(row) == chosen.get(name, frequencies.get(row)):
+        if name not in messages and chosen.get(name) in (None, periods[row][0]):
             messages[name] = (
                 f'{grid.place(body[row])}: series "{name}" has the text '
                 f'"{body[row].text(columns[column])[:40]}" where a number belongs.\nCorrect the '

@@ -64,6 +64,7 @@ FILES = {
     "serial dates": mat({"dates": DAYS + 719529, "lags": 12} | MATRIX),
     "dates as text": mat({"s": {"cal": FRAME.index.strftime("%Ym%m").to_numpy(object)} | MATRIX}),
     "years and months": mat({"ym": np.c_[FRAME.index.year, FRAME.index.month]} | COLUMNS),
+    "a vector of each": mat({"year": FRAME.index.year, "month": FRAME.index.month} | COLUMNS),
     "series in rows": mat(MATRIX | {"time": YEARS, "data": FRAME.to_numpy().T}),
     "MATLAB 7.3": mat_hdf5({"time": YEARS, "data": FRAME.to_numpy(), "names": list(FRAME)}),
     "Excel XML": excel_xml({"Notes": [["Read me"]], "Data": rows_of(FRAME)}),

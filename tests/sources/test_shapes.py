@@ -51,6 +51,17 @@ READINGS = {
         "US,Annual,7,,,,8,9 | US,Quarterly,,1,2,3,, | AU,Annual,4,,,,5,6",
         two("US", "AU", "2001Q1", "2001"),
     ),
+    "two series of one country, across": (
+        "COUNTRY,FREQ,ITEM,2001,2002,2003,2001-Q1,2001-Q2,2001-Q3 | "
+        "US,Q,gdp,,,,1,2,3 | US,A,debt,4,5,6,,,",
+        two("gdp", "debt", "2001Q1", "2001"),
+    ),
+    "two series of one country, long": (
+        "country,FREQ,item,date,value | US,Q,gdp,2001Q1,1 | US,Q,gdp,2001Q2,2 | "
+        "US,Q,gdp,2001Q3,3 | US,A,gdp,2001,9 | US,M,cpi,2001-01,4 | US,M,cpi,2001-02,5 | "
+        "US,M,cpi,2001-03,6",
+        two("US gdp", "US cpi", "2001Q1", "2001-01"),
+    ),
     "Fed series in rows": (
         "Description:,Multiplier:,Series Name:,2001-01,2001-02,2001-03 | "
         "Total,1,IP.A.S,1,2,3 | Mining,1,IP.B.S,4,5,6",
@@ -218,7 +229,7 @@ def test_quintiles_dummies_and_money_are_no_parts_of_a_year(text, options):
     ("text", "options", "message"),
     [
         ("geo,2001,2002,2003 | Korea, Rep,1,2,3 | b,4,5,6", {}, "line 2 has 5 cells"),
-        ("geo,2001,2002,2002,2003,2004 | a,1,2,3,4,5", {}, "more than one value for 2002"),
+        ("geo,2001,2002,2002,2003,2004 | a,1,2,3,4,5", {}, "columns 3 and 4 are both for 2002"),
         ("geo,2001,2002,2003 | a,1,x,3", {}, 'column 3: series "a" has the text "x"'),
         ("geo,2001,2002,2003 | a,,,", {}, "dates across the top, but no numbers"),
         ("geo,2001Q1,2001Q2,2001Q3,2001Q4,2002Q1 | a,1,2,3,4,5 | "

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+from macrovol.cli.data import app
 from macrovol.sources.errors import DataError
 from macrovol.sources.reading import read_tables
 from macrovol.sources.settings import ReadingOptions
@@ -116,3 +118,14 @@ def test_a_monthly_panel_may_keep_or_fill_the_gaps_of_a_quarterly_series(panel, 
     assert built.attrs["frequency"] == "monthly"
     assert int(built["y"].sel(series="output").count()) == count
     assert 'set data.frequency = "quarterly"' in notes(built)
+
+
+def test_data_show_takes_the_settings():
+    def show(name, options):
+        return CliRunner().invoke(app, ["show", str(FILES / name), *options.split()]).stdout
+
+    names = "--column-names a --column-names b --column-names c"
+    undated = show("no_dates_no_header.txt", f"--first-period 1981Q2 {names}")
+    assert undated.startswith("date,a,b,c\n1981-04-01,100.8,100.1,99.2\n")
+    annual = show("annual_then_quarterly.csv", "--frequency annual")
+    assert annual.startswith("date,WXYZ\n2001-01-01,1603.0\n2002-01-01,1606.0\n")

@@ -80,7 +80,8 @@ def _array_grid(
     if calendars:
         # Of several, such as the years and the full dates, the one that tells most rows apart.
         source = max(calendars, key=lambda name: len(set(calendars[name])))
-        frame.insert(0, "date", calendars[source], allow_duplicates=True)
+        title = "date" if len(set(calendars[source])) == len(frame) else "year"
+        frame.insert(0, title, calendars[source], allow_duplicates=True)
         notes.append(f'{origin}: "{source}" dates the {counted(len(frame), "row")}.')
     return replace(frame_grid(frame, origin), notes=tuple(notes))
 

@@ -1,8 +1,7 @@
 """Tables with their dates across the top, and a row for each series."""
 
 import re
-from collections import Counter
-from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -82,39 +81,36 @@ def turn(grid: Grid, top: Top) -> Turned:
     ]:
         notes.append(f"{grid.origin}: left out {quoted(odd)}, with numbers and no date.")
 
-    units = [_unit(next((dates[c] for c in dates if is_number(row.at(c))), "")) for row in body]
     beside = [*range(min(dates)), *range(max(dates) + 1, grid.width)]
-    names, aliases = name_rows(grid, header, body, headings, beside, units, notes)
+    names, aliases = name_rows(grid, header, body, headings, beside, _units(dates, body), notes)
     # The dates come round again for each region or measure that another row of the header names.
-    labels = [[row.text(column) for column in dates] for row in head]
-    groups = names_from(labels, list(dates.values()))
-    places: dict[tuple[str, int], int] = {}
-    seen = Counter[tuple[str, str]]()
-    slots = []
-    for (column, text), group in zip(dates.items(), groups, strict=True):
-        slots.append((text, seen[text, group]))
-        places.setdefault(slots[-1], column + 1)
-        seen[text, group] += 1
-    position = {slot: i for i, slot in enumerate(places)}
-
-    series: dict[str, list[Cell]] = {}
-    for group in dict.fromkeys(groups):
-        columns = [
-            (position[slot], column)
-            for slot, column, own in zip(slots, dates, groups, strict=True)
-            if own == group
-        ]
-        for name, row in zip(names, body, strict=True):
-            cells = series.setdefault(f"{group} {name}".strip() or "value", [""] * len(places))
-            for i, column in columns:
-                if cells[i] == "" or is_missing(cells[i]):  # or another frequency's row has it
-                    cells[i] = row.at(column)
-    turned = [
-        Row(number, [text, *cells])
-        for ((text, _), number), *cells in zip(places.items(), *series.values(), strict=True)
-    ]
-    rows = [Row(1, ["date", *series]), *turned]
+    groups = names_from([[row.text(column) for column in dates] for row in head], [*dates.values()])
+    rows = _transposed(grid, dates, groups, body, names)
     return Turned(replace(grid, rows=rows, notes=tuple(notes), made_of="columns"), aliases)
+
+
+def _transposed(
+    grid: Grid, dates: dict[int, str], groups: list[str], body: list[Row], names: list[str]
+) -> list[Row]:
+    """A row for each date, and a column for each name in each group."""
+    columns: dict[str, dict[str, int]] = {}
+    for (column, date), group in zip(dates.items(), groups, strict=True):
+        if columns.setdefault(group, {}).setdefault(date, column) != column:
+            raise DataError(
+                f"{grid.origin}: duplicate dates; columns {columns[group][date] + 1} and "
+                f"{column + 1} are both for {date}.\nKeep one, or tell them apart in the header."
+            )
+    numbers = {date: column + 1 for column, date in dates.items()}
+    series: dict[str, list[Cell]] = {}
+    for group, own in columns.items():
+        for name, row in zip(names, body, strict=True):
+            cells = [row.at(own[date]) if date in own else "" for date in numbers]
+            title = f"{group} {name}".strip() or "value"
+            if other := series.get(title):  # the same series at another frequency
+                cells = [b if is_missing(a) else a for a, b in zip(other, cells, strict=True)]
+            series[title] = cells
+    lines = zip(numbers.items(), *series.values(), strict=True)
+    return [Row(1, ["date", *series]), *(Row(n, [date, *cells]) for (date, n), *cells in lines)]
 
 
 def _dated_columns(dates: dict[int, str], head: list[Row], body: list[Row]) -> dict[int, str]:
@@ -202,9 +198,14 @@ def _series_rows(grid: Grid, top: Top, notes: list[str]) -> tuple[list[Row], lis
     return body, headings
 
 
-def _unit(date: str) -> Hashable:
-    """The length of period that a date names."""
-    try:
-        return read(Reading()).unit if (read := recognise(date)) else None
-    except ValueError:
-        return None
+def _units(dates: dict[int, str], body: list[Row]) -> list[str]:
+    """The length of each row's periods, if the rows differ in that and none has two."""
+    units = {}
+    for column, text in dates.items():
+        with suppress(ValueError):
+            units[column] = date(Reading()).unit if (date := recognise(text)) else ""
+    if len(set(units.values())) > 1:
+        found = [{unit for c, unit in units.items() if is_number(row.at(c))} for row in body]
+        if all(len(each) == 1 for each in found):
+            return [each.pop() for each in found]
+    return [""] * len(body)

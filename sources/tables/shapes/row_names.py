@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
 from itertools import takewhile
 
 from macrovol.sources.errors import quoted
 from macrovol.sources.names import fold, skeleton
-from macrovol.sources.tables.labels import joined, spread, telling
+from macrovol.sources.tables.labels import are_frequencies, joined, spread, telling
 from macrovol.sources.tables.numbers import is_number
 from macrovol.sources.tables.table import Grid, Row
 
@@ -20,7 +19,7 @@ def name_rows(
     body: list[Row],
     headings: list[str],
     columns: list[int],
-    units: list[Hashable],
+    units: list[str],
     notes: list[str],
 ) -> tuple[list[str], dict[str, str]]:
     """Each row's name from the labels in `columns`, and the other labels that single out a row.
@@ -31,8 +30,6 @@ def name_rows(
     leading = len(list(takewhile(lambda pair: pair[0] == pair[1], enumerate(columns))))
     levels = [headings, *spread(labels[:leading]), *labels[leading:]]
     titles = ["", *(skeleton(header.text(column)) for column in columns)]
-    if len(set(units) - {None}) < 2:
-        units = [None] * len(body)
 
     def is_coded(level: int) -> bool:
         return all(is_number(label) for label in levels[level] if label)
@@ -42,12 +39,15 @@ def name_rows(
             not (titles[level] == "seriesname" and len(set(levels[level])) == len(body)),
             bool(_REMARKS.search(titles[level])),
             is_coded(level),
-            titles[level] in ("freq", "frequency"),
+            are_frequencies(levels[level]),
             level == 0,
         )
 
-    order = sorted(range(len(levels)), key=rank)
-    chosen = {order[i] for i in telling([levels[level] for level in order], units)}
+    # Rows that differ in nothing but their frequency are one series.
+    mixed = len(set(units)) > 1
+    usable = (i for i, level in enumerate(levels) if not (mixed and are_frequencies(level)))
+    order = sorted(usable, key=rank)
+    chosen = {order[i] for i in telling([levels[level] for level in order])}
     if all(map(is_coded, chosen)):  # a line number alone says little
         chosen.update([i for i in order if not is_coded(i) and len(set(levels[i])) > 1][:1])
     names = joined([levels[level] for level in sorted(chosen)]) or [""] * len(body)

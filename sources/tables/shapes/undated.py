@@ -15,7 +15,6 @@ from macrovol.sources.tables.numbers import is_number, is_word
 from macrovol.sources.tables.table import HEAD_ROWS, Grid, Row
 
 _TAG = re.compile(r"< ?(\d{4}(?: ?[QM] ?\d\d?)?) ?>", re.IGNORECASE)  # as JMulTi writes it
-_COMMENT = ("#", "%", "//", "/*")
 
 
 def with_dates(grid: Grid, first_period: str | None) -> Grid | None:
@@ -58,8 +57,8 @@ def _uncommented(row: Row) -> Row:
     if row.text(0) == "#" or row.text(0).startswith("# "):
         name = row.text(0)[2:]
         return Row(row.number, [name, *row.cells[1:]] if name else row.cells[1:])
-    commented = row.text(0).startswith(_COMMENT) and is_word(row.at(0))
-    return Row(row.number, []) if commented and row.text(0)[-1:] in "%/*" else row
+    commented = row.text(0) in ("%", "//") or row.text(0).startswith("/*")
+    return Row(row.number, []) if commented else row
 
 
 def _body(grid: Grid) -> tuple[int, int]:
