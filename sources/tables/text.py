@@ -115,7 +115,8 @@ def _find_delimiter(text: str) -> str:
     if 2 * best < len(lines) and fit(" ")[0] > 2 * best:
         # Rows of many lengths, each with a date such as "2001 Q1", do not divide at the space.
         ragged = any(2 * sum(each in line for line in lines) > len(lines) for each in fits)
-        if not (ragged and fit(" ")[1] == 2):
+        one_column = 2 * sum(" " not in line.strip() for line in lines) > len(lines)
+        if not (one_column or (ragged and fit(" ")[1] == 2)):
             return " "
     # Commas also turn up in numbers and titles, so another delimiter that nearly fits goes first.
     close = (

@@ -172,6 +172,10 @@ READINGS = {
         "Date,GDP,Prices, | ,,CPI,PPI | 2001,1,4,7 | 2002,2,5,8 | 2003,3,6,9",
         two("GDP", "Prices CPI") | {"Prices PPI": ("2001", 7, 8, 9)},
     ),
+    "one column under a tag": (
+        "<2001> | Real output | 1 | 2 | 3",
+        {"Real output": ("2001", 1, 2, 3)},
+    ),
     "years written once": ("Period,a | 2001 Q3,1 | Q4,2 | 2002 Q1,3", {"a": ("2001Q3", 1, 2, 3)}),
     "years and quarters with no names": (
         ",,a | 2001,Q2,1 | ,Q3,2 | ,Q4,3 | 2002,Q1,4",
