@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 COMPOSE = ["podman-compose", "-f", "docker-compose.yml", "-f", "tests/containers/internal.yml"]
 RUNNER, SCHEDULER, WORKERS = "runner_1", "scheduler_1", ["worker_1", "worker_2"]
 EVERY = ["postgres_1", "prefect_1", RUNNER, SCHEDULER, *WORKERS]
-DRAWS, THIN = 500, 1000  # chains of a minute or two, so that each fault finds them at work
+DRAWS, THIN = 400, 200  # chains of about a minute, so that each fault finds them at work
 SETTINGS = {"draws": DRAWS, "thin": THIN, "checkpoint_seconds": 1}
 PATIENCE = 900
 
@@ -82,7 +82,7 @@ def submit(*options):
 
 def finish(job):
     def ended():
-        time.sleep(10)
+        time.sleep(20)  # the command takes a core from the job
         (status,) = json.loads(inside(RUNNER, "macrovol", "status", job, "--json"))
         return status["finished"] and status
 
