@@ -41,9 +41,9 @@ def require_noise(y: Array, series: list[str], lags: int) -> None:
         )
 
 
-def checked_values(data: xr.Dataset, lags: int) -> Array:
+def checked_values(data: xr.Dataset, lags: int, spare: int = SPARE_PERIODS) -> Array:
     """y, if a VAR with these lags can use it."""
-    if (periods := data.sizes["time"]) < (least := 2 * lags + SPARE_PERIODS):
+    if (periods := data.sizes["time"]) < (least := 2 * lags + spare):
         raise ModelError(
             f"The sample has {periods} periods, and a VAR with {lags} lags needs at least "
             f"{least}. Use fewer lags or a longer sample."

@@ -1,7 +1,7 @@
 """Responses and decompositions: a run of their own, computed from a model's stored draws."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -16,6 +16,8 @@ class Effects(Sampler):
     """Each chain walks through the stored draws of the model's chain with the same number."""
 
     reads: Sequence[str]  # the model's posterior variables that `compute` needs
+    # From the units of a stored draw to those of the data here, if they differ.
+    convert: Callable[[Mapping[str, Array]], Mapping[str, Array]] | None = None
 
     @abstractmethod
     def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -25,14 +27,19 @@ class Effects(Sampler):
         """Take `count` evenly spaced draws from one chain's lazy posterior."""
         chosen = np.arange(count) * chain.sizes["draw"] // count
         self._draws = {name: chain[name].isel(draw=chosen).values for name in self.reads}
+        if self.convert:
+            draws = [self.convert(self._draw(row)) for row in range(count)]
+            self._draws = {name: np.array([each[name] for each in draws]) for name in self.reads}
+
+    def _draw(self, row: int) -> dict[str, Array]:
+        return {name: np.array(all[row], float, order="C") for name, all in self._draws.items()}
 
     def start(self, rng: Generator) -> State:
         return {"done": np.array(0)}
 
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         done = int(state["done"])
-        draw = {name: np.array(all[done], float, order="C") for name, all in self._draws.items()}
-        self._values = self.compute(rng, draw)
+        self._values = self.compute(rng, self._draw(done))
         state["done"] = np.array(done + 1)
         return np.empty(0)
 

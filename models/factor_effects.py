@@ -74,8 +74,7 @@ class FactorEffects(Effects):
         Only moments are kept, and one explosive draw would swamp them.
         """
         for row in rng.permutation(len(self._draws["log_uncertainty"])):
-            other = {name: each[row].astype(float) for name, each in self._draws.items()}
-            parts, bounded = self._parts(other)
+            parts, bounded = self._parts(self._draw(row))
             if bounded:
                 return parts
         return np.full_like(parts, np.nan)

@@ -36,25 +36,30 @@ def responses(system: System, impacts: Array, horizon: int) -> tuple[Array, Arra
     return y, x
 
 
-def _lags(path: Array, periods: int, first: int, count: int) -> Array:
-    """(T, count, columns): lags `first`, `first` + 1, … of the last T rows."""
+def lag_terms(coefficients: Array, path: Array, periods: int, first: int) -> Array:
+    """What lags `first`, `first` + 1, … of a path add to its last `periods` rows' equations.
+
+    `coefficients` are by equation, lag and column of the path.
+    """
     rows = np.arange(len(path) - periods, len(path))
-    return path[rows[:, None] - np.arange(first, first + count)]
+    past = path[rows[:, None] - np.arange(first, first + coefficients.shape[1])]
+    return np.tensordot(past, coefficients, ([1, 2], [1, 2]))
+
+
+def residuals_of(system: System, y: Array, x: Array, periods: int) -> Array:
+    """(T, n), in the reduced form."""
+    residuals = y[-periods:] - system.constant - lag_terms(system.effects, x, periods, 0)
+    return np.asarray(residuals - lag_terms(system.slopes.transpose(2, 0, 1), y, periods, 1))
 
 
 def shocks_of(system: System, y: Array, x: Array, loadings: Array) -> tuple[Array, Array]:
     """The e (T, n) and u (T, K) that `propagate` turns into these paths."""
     periods = len(loadings)
-
-    def term(coefficients: Array, path: Array, first: int) -> Array:
-        past = _lags(path, periods, first, coefficients.shape[1])
-        return np.tensordot(past, coefficients, ([1, 2], [1, 2]))
-
-    residuals = y[-periods:] - system.constant - term(system.effects, x, 0)
-    residuals -= term(system.slopes.transpose(2, 0, 1), y, 1)
+    residuals = residuals_of(system, y, x, periods)
     levels = np.einsum("tik,tk->ti", loadings, x[-periods:])
     shocks = np.linalg.solve(system.impact, residuals.T).T * np.exp(-levels / 2)
-    factor_shocks = x[-periods:] - term(system.transition, x, 1) - term(system.feedback, y, 1)
+    factor_shocks = x[-periods:] - lag_terms(system.transition, x, periods, 1)
+    factor_shocks -= lag_terms(system.feedback, y, periods, 1)
     return np.ascontiguousarray(shocks), factor_shocks
 
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -61,6 +61,40 @@ class Assessment:
     problems: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Assumptions:
+    """What a model expects of its data, which the cautions hold the data against.
+
+    An array has a value for each series. `remedies` are changes to a study that mend a caution in
+    this model, by the name of its check.
+    """
+
+    lags: int = 0
+    regressors: int = 0  # of its longest equation
+    least_periods: int = 30  # after the initial lags, for the data to outweigh the priors
+    blocks: Sequence[Array] = ()  # the series that share a covariance matrix; all, if empty
+    own_lag: Array | float = 0.0  # the prior mean of a series' own first lag; NaN if it is loose
+    own_lag_sd: float = 0.0
+    constant: bool = True
+    # The range of residual s.d.s that its priors suit, from autoregressions with `scale_lags`.
+    scales: tuple[Array | float, Array | float] | None = None
+    scale_ratio: float = np.inf  # of the largest to the smallest
+    scale_lags: int = 0
+    centered: bool = False  # whether it takes each series' mean to be 0
+    own_volatility: bool = False  # whether each series has a variance path, which can collapse
+    remedies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+class Fit(NamedTuple):
+    """What one draw makes of the data, in any units. Arrays over time end with the sample."""
+
+    residuals: Array  # (time, series), of as many first series as are data; NaN where missing
+    log_variance: Array | None = None  # of each residual; None if it is constant
+    slopes: Array | None = None  # (n, n · lags): the VAR's lag coefficients, by equation and lag
+    slope_series: Array | None = None  # the places of those n series, if they are not all
+    freedom: float = np.inf  # of Student-t errors
+
+
 class Sampler(ABC):
     """What the driver runs, for one data set.
 
@@ -109,6 +143,10 @@ class Sampler(ABC):
 
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment()
+
+    def fit(self, draw: Mapping[str, Array]) -> Fit | None:
+        """From outputs by name. One that is kept as moments comes as its posterior mean."""
+        return None
 
 
 class Model(Sampler):
@@ -159,6 +197,19 @@ class ModelSettings(BaseModel, ABC):
     @abstractmethod
     def build(self, data: xr.Dataset) -> Sampler:
         """The sampler. Import it in here, so that only the model in use is loaded."""
+
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        """It must allocate little, since limits of size are checked with it before `build`."""
+        return Assumptions()
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """Roughly the bytes that building it and a sweep take, beside its outputs."""
+        return 0
+
+    def for_levels(self) -> dict[str, Any]:
+        """The settings to choose for data in levels, if its defaults are for growth rates and the
+        user has chosen none. With them, the data is not standardised."""
+        return {}
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
         """Settle "auto", and reset settings that have no effect, so equal runs get equal ids."""

@@ -11,6 +11,11 @@ INTERCEPT_SD = 1000.0  # in residual s.d.s: flat, even for 100 × log levels
 TRACED = ("horizon", "series", "shock")  # the dimensions of responses
 
 
+def looser_lags(tightness: float) -> dict[str, dict[str, float]]:
+    """The remedy for a Minnesota prior that leaves autocorrelation in the residuals."""
+    return {"autocorrelation": {"model.tightness": max(0.5, 2 * tightness)}}
+
+
 def lagged(y: Array, lags: int) -> tuple[Array, Array]:
     """X and Y. The first `lags` rows of y serve as initial values."""
     blocks = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
@@ -30,8 +35,13 @@ def residual_variances(y: Array, lags: int) -> Array:
     return np.asarray(last_pivots**2 / (len(y) - 2 * lags - 1))
 
 
+def regressor_sources(count: int, lags: int) -> Array:
+    """The series that each regressor is a lag of, with `count` for the constant."""
+    return np.append(np.tile(np.arange(count), lags), count)
+
+
 def independent_minnesota(
-    variances: Array, lags: int, tightness: float, cross_tightness: float, own_lag: float
+    variances: Array, lags: int, tightness: float, cross_tightness: float, own_lag: Array | float
 ) -> tuple[Array, Array]:
     """Prior means and s.d.s (n, n · lags + 1), by equation and regressor, the constant last.
 
@@ -40,7 +50,19 @@ def independent_minnesota(
     size, scales = len(variances), np.sqrt(variances)
     first = tightness * np.where(np.eye(size), 1, cross_tightness * scales[:, None] / scales)
     sd = np.hstack([*(first / lag for lag in range(1, lags + 1)), INTERCEPT_SD * scales[:, None]])
-    return own_lag * np.eye(*sd.shape), sd
+    return (own_lag * np.eye(*sd.T.shape)).T.copy(), sd
+
+
+def companion(slopes: Array) -> Array:
+    """Of VARs whose slopes (..., n, n · lags) run lag by lag."""
+    size, order = slopes.shape[-2:]
+    matrix = np.tile(np.eye(order, k=-size), (*slopes.shape[:-2], 1, 1))
+    matrix[..., :size, :] = slopes
+    return matrix
+
+
+def largest_roots(slopes: Array) -> Array:
+    return np.asarray(abs(np.linalg.eigvals(companion(slopes))).max(axis=-1))
 
 
 def impulse_responses(slopes: Array, impact: Array, horizon: int) -> Array:

@@ -22,7 +22,9 @@ class NormalInverseWishart(NamedTuple):
     freedom: float
 
 
-def minnesota(y: Array, lags: int, tightness: float, own_lag: float) -> NormalInverseWishart:
+def minnesota(
+    y: Array, lags: int, tightness: float, own_lag: Array | float
+) -> NormalInverseWishart:
     """Lag l of series j has prior variance tightness² Σᵢᵢ / (l² σⱼ²) in equation i; E Σ = σ²."""
     variances = residual_variances(y, lags)
     size = len(variances)

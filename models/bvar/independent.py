@@ -25,7 +25,7 @@ class IndependentBvar(Bvar):
         super().__init__(settings, data)
         variances = residual_variances(self.y, settings.lags)
         self.mean, self.sd = independent_minnesota(
-            variances, settings.lags, settings.tightness, settings.cross_tightness, settings.own_lag
+            variances, settings.lags, settings.tightness, settings.cross_tightness, self.own_lags
         )
         self.scale = np.diag(COVARIANCE_SHARE * variances)
         self.sweep_seconds += 4e-11 * self.y.size * self.sd.shape[1] ** 2
@@ -46,7 +46,7 @@ class IndependentBvar(Bvar):
         """A draw under the conjugate prior. From a poor fit, Σ would be nearly singular, and steps
         of one equation at a time would take very long to leave it."""
         settings = self.settings
-        prior = conjugate.minnesota(self.y, settings.lags, settings.tightness, settings.own_lag)
+        prior = conjugate.minnesota(self.y, settings.lags, settings.tightness, self.own_lags)
         coefficients, covariance = conjugate.draw(rng, conjugate.update(prior, self.y))
         return {"coefficients": coefficients, "covariance": covariance}
 

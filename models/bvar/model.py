@@ -12,9 +12,9 @@ from numpy.random import Generator
 from macrovol.models.bvar import conjugate
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.checks import checked_values, require_series
-from macrovol.models.protocol import NOTHING, Array, Model, Output, State, labels_of
+from macrovol.models.protocol import NOTHING, Array, Fit, Model, Output, State, labels_of
 from macrovol.models.units import Units
-from macrovol.models.var import TRACED, impulse_responses, regressor_names, variance_shares
+from macrovol.models.var import TRACED, impulse_responses, lagged, regressor_names, variance_shares
 
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a Cholesky shock of one s.d.", max_rhat=1.02),
@@ -33,6 +33,7 @@ class Bvar(Model):
         shocks = list(dict.fromkeys(settings.shocks)) or series
         require_series("shocks", shocks, series)
         self.settings, self.y = settings, checked_values(data, settings.lags)
+        self.own_lags = settings.own_lags(data)
         self.shocks = [series.index(name) for name in shocks]
         self.order = np.roll(np.arange(len(series)), settings.leading)
         cumulated = settings.growth_rates
@@ -66,6 +67,11 @@ class Bvar(Model):
             values["level_responses"] = self.units.levels(values["responses"])
         return values
 
+    def fit(self, draw: Mapping[str, Array]) -> Fit:
+        (x, targets), coefficients = lagged(self.y, self.settings.lags), draw["coefficients"]
+        count = targets.shape[1] - self.settings.appended
+        return Fit((targets - x @ coefficients)[:, :count], slopes=coefficients[:-1].T)
+
     def simulate(self, rng: Generator, state: State) -> Array:
         y, lags = self.y.copy(), self.settings.lags
         slopes, constant = state["coefficients"][:-1], state["coefficients"][-1]
@@ -92,7 +98,7 @@ class ConjugateBvar(Bvar):
 
     def prior_for(self, y: Array) -> conjugate.NormalInverseWishart:
         settings = self.settings
-        return conjugate.minnesota(y, settings.lags, settings.tightness, settings.own_lag)
+        return conjugate.minnesota(y, settings.lags, settings.tightness, self.own_lags)
 
     def start(self, rng: Generator) -> State:
         return self.draw_prior(rng)

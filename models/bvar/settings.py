@@ -8,12 +8,14 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from macrovol.models.bvar_sv.components import principal_components
-from macrovol.models.protocol import Array, Model, ModelSettings
+from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
+from macrovol.models.protocol import Array, Assumptions, Model, labels_of
+from macrovol.models.var import looser_lags
 
 PRINCIPAL = "common"  # the name of the first principal component of a model's log variances
 
 
-class BvarSettings(ModelSettings):
+class BvarSettings(OwnLagSettings):
     sampler_version = 1
     standardize = False
     missing = "trim"
@@ -27,7 +29,7 @@ class BvarSettings(ModelSettings):
     cross_tightness: float = Field(
         0.5, gt=0, description="Its multiple for other series' lags, under the independent prior."
     )
-    own_lag: float = Field(
+    own_lag: OwnLag = Field(
         1.0, description="The prior mean of an own first lag: 1 for levels, 0 for growth rates."
     )
     horizon: int = Field(24, ge=0, description="The last period of responses and decompositions.")
@@ -53,7 +55,23 @@ class BvarSettings(ModelSettings):
         return 0
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
-        return self.reset("cross_tightness") if self.prior == "conjugate" else self
+        settled = self.with_own_lags(data)
+        return settled.reset("cross_tightness") if self.prior == "conjugate" else settled
+
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        return Assumptions(
+            lags=self.lags,
+            regressors=self.lags * (data.sizes["series"] + self.appended) + 1,
+            own_lag=self.own_lags(data),
+            own_lag_sd=self.tightness,
+            remedies=AUTO_REMEDIES | looser_lags(self.tightness),
+        )
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """The prior's and the posterior's roots with their products, and all shocks' responses."""
+        count = data.sizes["series"] + self.appended
+        width = self.lags * count + 1
+        return 8 * (6 * width**2 + 4 * (self.horizon + self.lags) * count**2)
 
     def build(self, data: xr.Dataset) -> Model:
         if self.prior == "independent":
@@ -105,6 +123,23 @@ class SecondStageSettings(BvarSettings):
     @property
     def leading(self) -> int:
         return self.appended if self.order == "first" else 0
+
+    def _with_stand_ins(self, data: xr.Dataset) -> xr.Dataset:
+        """The variables, then a trend for each uncertainty: it is in levels, and not known yet."""
+        names = [
+            name for name in map(uncertainty_name, self.components) if name not in data["series"]
+        ]
+        trend = np.arange(data.sizes["time"], dtype=float)[:, None].repeat(len(names), axis=1)
+        y = np.hstack([data["y"].values, trend])
+        return xr.Dataset(
+            {"y": (("time", "series"), y)}, {"series": [*labels_of(data, "series"), *names]}
+        )
+
+    def own_lags(self, data: xr.Dataset) -> Array:
+        return super().own_lags(self._with_stand_ins(data))[: data.sizes["series"]]
+
+    def with_own_lags(self, data: xr.Dataset) -> Self:
+        return super().with_own_lags(self._with_stand_ins(data))
 
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
         draws = _log_uncertainty(parent, data["time"], list(self.components))

@@ -1,15 +1,21 @@
 """The settings of `kind = "bvar-sv"`, and those that it shares with `kind = "gfsv"`."""
 
 import math
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import xarray as xr
 from pydantic import Field
 
-from macrovol.models.protocol import Model, ModelSettings
+from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
+from macrovol.models.protocol import Array, Assumptions
+from macrovol.models.unit_free import Scalable, ScalableSettings
+
+FOR_LEVELS = {"own_lag": "auto", "constant": True, "unit_free": True}
 
 
-class TriangularSettings(ModelSettings):
+class TriangularSettings(OwnLagSettings, ScalableSettings):
     standardize = True
     missing = "trim"
 
@@ -17,7 +23,7 @@ class TriangularSettings(ModelSettings):
     constant: bool = Field(False, description="Whether each equation has an intercept.")
     tightness: float = Field(0.1, gt=0, description="The prior s.d. of an own first lag.")
     cross_tightness: float = Field(0.5, gt=0, description="Its multiple for other series' lags.")
-    own_lag: float = Field(0.0, description="The prior mean of an own first lag.")
+    own_lag: OwnLag = Field(0.0, description="The prior mean of an own first lag.")
     triangle_variance: float = Field(10.0, gt=0, description="The prior variance of A's entries.")
     volatility_variance: float = Field(
         0.03, gt=0, description="The prior's centre for the variance of shocks to log variances."
@@ -30,6 +36,33 @@ class TriangularSettings(ModelSettings):
     def triangle_sd(self) -> float:
         return math.sqrt(self.triangle_variance)
 
+    @property
+    def centers(self) -> bool:
+        return self.constant
+
+    def for_levels(self) -> dict[str, Any]:
+        if self.model_fields_set & {"own_lag", "constant"}:
+            return {}
+        return {key: value for key, value in FOR_LEVELS.items() if key not in self.model_fields_set}
+
+    def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        return self.with_own_lags(data)
+
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        levels = {f"model.{key}": value for key, value in FOR_LEVELS.items()}
+        shared = self.volatile_var(self.lags, self.tightness, data)
+        return replace(
+            shared,
+            own_lag=self.own_lags(data),
+            constant=self.constant,
+            remedies={**shared.remedies, **AUTO_REMEDIES, "levels": levels},
+        )
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """Four equations' precisions at once, and the band of the log variances' paths."""
+        count, periods = data.sizes["series"], data.sizes["time"]
+        return 8 * (6 * (self.lags * count) ** 2 + 4 * periods * count * (self.lags + count))
+
 
 class BvarSvSettings(TriangularSettings):
     sampler_version = 1
@@ -41,7 +74,7 @@ class BvarSvSettings(TriangularSettings):
     persistence: float = Field(0.95, description="The prior mean of their AR(1) coefficients.")
     persistence_sd: float = Field(0.3, gt=0, description="The prior s.d. of those coefficients.")
 
-    def build(self, data: xr.Dataset) -> Model:
+    def build_as_given(self, data: xr.Dataset) -> Scalable:
         from macrovol.models.bvar_sv.model import BvarSv
 
         return BvarSv(self, data)

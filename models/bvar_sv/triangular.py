@@ -14,8 +14,16 @@ from macrovol.kernels.triangular.structures import Regression, Volatility, Volat
 from macrovol.models.bvar.conjugate import draw_wishart_half
 from macrovol.models.bvar_sv.settings import TriangularSettings
 from macrovol.models.checks import checked_values
-from macrovol.models.protocol import Array, Model, ModelError, Output, State, broken_step, labels_of
-from macrovol.models.var import independent_minnesota, lagged, regressor_names, residual_variances
+from macrovol.models.protocol import Array, Fit, ModelError, Output, State, broken_step, labels_of
+from macrovol.models.scaling import Scaling, converted
+from macrovol.models.unit_free import Scalable
+from macrovol.models.var import (
+    independent_minnesota,
+    lagged,
+    regressor_names,
+    regressor_sources,
+    residual_variances,
+)
 
 SETTLING_SWEEPS = 20
 LARGEST_MEAN = 0.25  # in s.d.s, for a series in a model with no constant
@@ -34,7 +42,7 @@ def volatility_of(state: State) -> Volatility:
     return Volatility(*(state[name] for name in Volatility._fields))
 
 
-class TriangularVar(Model):
+class TriangularVar(Scalable):
     """`further_sd` are prior s.d.s, in residual s.d.s, of regressors that a subclass fills in."""
 
     prior: VolatilityPrior
@@ -56,7 +64,7 @@ class TriangularVar(Model):
             self.lags,
             settings.tightness,
             settings.cross_tightness,
-            settings.own_lag,
+            settings.own_lags(data),
         )
         further = np.outer(np.sqrt(self.variances), further_sd)
         self.regression = Regression(
@@ -85,6 +93,31 @@ class TriangularVar(Model):
         other.y = y
         other.regression = self.regression._replace(targets=targets, regressors=regressors)
         return other
+
+    def factor_terms(self, draw: Mapping[str, Array]) -> Array | float:
+        """What the further regressors add to the means (T, n)."""
+        return 0.0
+
+    def fit(self, draw: Mapping[str, Array]) -> Fit:
+        (x, targets), coefficients = lagged(self.y, self.lags), draw["coefficients"]
+        residuals = targets - x[:, : self.observed] @ coefficients - self.factor_terms(draw)
+        slopes = coefficients[: x.shape[1] - 1].T
+        return Fit(residuals @ draw["triangle"].T, draw["log_variance"], slopes)
+
+    def rescaled(self, values: Mapping[str, Array], scaling: Scaling) -> dict[str, Array]:
+        count, periods = self.regression.targets.shape
+        sources = regressor_sources(count, self.lags)[: self.observed]
+        return converted(
+            values,
+            coefficients=lambda x: scaling.regression(x.T, np.arange(count), sources).T,
+            triangle=scaling.slopes,
+            log_variance=scaling.log_variances,
+            idiosyncratic=scaling.log_variances,
+            volatility_intercept=lambda x: scaling.drifts(x, values["volatility_persistence"]),
+            factor_effects=scaling.rows,
+            feedback=scaling.columns,
+            log_likelihood=lambda x: x - periods * np.log(scaling.scale).sum(),
+        )
 
     @abstractmethod
     def sweep(self, rng: Generator, state: State, settle: bool) -> tuple[float, ...]: ...

@@ -12,6 +12,7 @@ from macrovol.kernels.triangular.structures import FactorPrior, Factors, Volatil
 from macrovol.kernels.triangular.sweeps import sweep_gfsv
 from macrovol.models.bvar_sv.system import system_of
 from macrovol.models.bvar_sv.triangular import TriangularVar, volatility_of
+from macrovol.models.factor_system import lag_terms
 from macrovol.models.gfsv.outputs import declare_outputs
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.protocol import NOTHING, Array, State
@@ -36,7 +37,9 @@ class Gfsv(TriangularVar):
             freedom=VARIANCE_FREEDOM,
             correlated=False,
         )
-        feedback = [settings.feedback_sd] * (len(self.variances) if settings.feedback_sd else 0)
+        feedback = (
+            list(settings.feedback_sd / settings.spreads(self.y)) if settings.feedback_sd else []
+        )
         self.factor_prior = FactorPrior(
             dynamics_mean=settings.persistence * np.eye(lags + len(feedback))[0],
             dynamics_sd=np.array([settings.persistence_sd] * lags + feedback),
@@ -131,6 +134,12 @@ class Gfsv(TriangularVar):
             "volatility_variance": 1 / np.diag(state["precision"]),
         }
         return {name: values[name] for name in self.outputs}
+
+    def factor_terms(self, draw: Mapping[str, Array]) -> Array | float:
+        if not self.settings.in_mean:
+            return 0.0
+        path = np.vstack([draw["initial_factors"][::-1], draw["log_uncertainty"]])
+        return lag_terms(draw["factor_effects"], path, len(draw["log_uncertainty"]), 0)
 
     def simulate(self, rng: Generator, state: State) -> Array:
         """The factors are drawn again with the data, from their initial values."""

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from macrovol.models.bvar_sv.settings import TriangularSettings
 from macrovol.models.effects import Effects, SettingsWithEffects
-from macrovol.models.protocol import Array, Model
+from macrovol.models.protocol import Array
+from macrovol.models.unit_free import Scalable
 
 COMPONENTS = ("global", "second")
 
@@ -63,9 +64,16 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
         if self.idiosyncratic == "constant":
             unused += ["volatility_variance", "volatility_intercept_variance"]
         in_mean = tuple(name for name in COMPONENTS if name in self.in_mean)
-        return self.reset(*unused).model_copy(update={"in_mean": in_mean})
+        return self.with_own_lags(data).reset(*unused).model_copy(update={"in_mean": in_mean})
 
-    def build(self, data: xr.Dataset) -> Model:
+    def workspace(self, data: xr.Dataset) -> int:
+        """It has no band of correlated paths, but may keep every particle's."""
+        count, periods = data.sizes["series"], data.sizes["time"]
+        particles = self.particles * (self.factor_sampler == "particles")
+        paths = periods * (self.lags * count + particles * (self.factors + 1))
+        return 8 * (6 * (self.lags * count) ** 2 + 4 * paths)
+
+    def build_as_given(self, data: xr.Dataset) -> Scalable:
         from macrovol.models.gfsv.model import Gfsv
 
         return Gfsv(self, data)
@@ -73,4 +81,4 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
     def build_effects(self, data: xr.Dataset) -> Effects:
         from macrovol.models.gfsv.effects import GfsvEffects
 
-        return GfsvEffects(self, data)
+        return self.effects_from(GfsvEffects, data)

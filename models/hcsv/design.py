@@ -66,7 +66,7 @@ def make_design(settings: HcsvSettings, data: xr.Dataset) -> Design:
         groups=groups or ["all"],
         components=[COMMON, *groups],
         anchors=_anchors(settings, panel, series),
-        notes=_notes(settings, data, y, groups),
+        notes=_notes(settings, data, groups),
     )
 
 
@@ -112,7 +112,7 @@ def _anchors(settings: HcsvSettings, panel: Panel, series: list[str]) -> list[in
     return [int(index) for index in pivots[:count]]
 
 
-def _notes(settings: HcsvSettings, data: xr.Dataset, y: Array, groups: list[str]) -> list[str]:
+def _notes(settings: HcsvSettings, data: xr.Dataset, groups: list[str]) -> list[str]:
     notes = []
     if settings.has_controls and "controls" not in data:
         notes.append(f"The data has no controls, so {settings.variant} runs without them.")
@@ -120,11 +120,5 @@ def _notes(settings: HcsvSettings, data: xr.Dataset, y: Array, groups: list[str]
         notes.append(
             "With one group, only the prior tells common from group uncertainty. "
             "Read the total, or leave the groups out."
-        )
-    center, spread = np.nanmean(y, axis=0), np.nanstd(y, axis=0)
-    if np.any(np.abs(center) > 0.5 * spread) or np.any(np.abs(np.log(spread)) > np.log(5)):
-        notes.append(
-            "hcsv has no intercept in the mean and its priors suit unit variances, but some "
-            "series are far from that. Set data.standardize = true."
         )
     return notes

@@ -19,7 +19,7 @@ from macrovol.models.hcsv.design import make_design, with_values
 from macrovol.models.hcsv.outputs import declare_outputs
 from macrovol.models.hcsv.priors import make_prior
 from macrovol.models.hcsv.settings import HcsvSettings
-from macrovol.models.protocol import NOTHING, Array, Assessment, Model, State, broken_step
+from macrovol.models.protocol import NOTHING, Array, Assessment, Fit, Model, State, broken_step
 
 
 class Hcsv(Model):
@@ -126,6 +126,10 @@ class Hcsv(Model):
         other = copy.copy(self)
         other.panel = with_values(self.panel, y)
         return other
+
+    def fit(self, draw: Mapping[str, Array]) -> Fit:
+        residuals = np.where(self.panel.observed, self.panel.values - draw["fitted"], np.nan)
+        return Fit(residuals, draw["log_variance"], freedom=self.prior.degrees_of_freedom)
 
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment(

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import xarray as xr
 from pydantic import Field, field_validator
 
-from macrovol.models.protocol import Array, Model, ModelSettings
+from macrovol.models.protocol import Array, Assumptions, Model, ModelSettings
 
 SERIES_PER_FACTOR = 5  # "auto" allows one factor for this many series: the criteria need a large N
 
@@ -78,6 +78,27 @@ class HcsvSettings(ModelSettings):
         if self.volatility_loadings == "fixed":
             unused += ["volatility_loading_sd"]
         return self.reset(*unused).model_copy(update={"factors": factors})
+
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        remedies: dict[str, dict[str, Any]] = {"scales": {"data.standardize": True}}
+        if self.errors == "gaussian":
+            remedies["outliers"] = {"model.errors": "student-t"}
+        controls = data.sizes.get("control", 0) * self.has_controls
+        return Assumptions(
+            regressors=controls + (0 if self.factors == "auto" else self.factors),
+            least_periods=40,
+            scales=(0.2, 5),
+            centered=True,
+            remedies=remedies,
+        )
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """The bands of the latent paths, and each series' Gram matrix."""
+        components = 1 + (len(set(data["group"].values)) if "group" in data else 0)
+        width = self.assumptions(data).regressors
+        return 8 * (
+            6 * data.sizes["time"] * (components**2 + width**2) + data.sizes["series"] * width**2
+        )
 
     def build(self, data: xr.Dataset) -> Model:
         from macrovol.models.hcsv.model import Hcsv

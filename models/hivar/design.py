@@ -10,12 +10,18 @@ from scipy.linalg import orth
 from macrovol.kernels.hivar.regressors import decompose, regressors_of
 from macrovol.kernels.hivar.structures import Blocks, Panel
 from macrovol.models.checks import complete_values, require_noise
-from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, HivarSettings
+from macrovol.models.hivar.settings import (
+    AGGREGATE,
+    INSTRUMENT,
+    SCALE_LAGS,
+    HivarSettings,
+    groups_of,
+)
 from macrovol.models.protocol import Array, ModelError, labels_of
+from macrovol.models.scaling import Scaling
 from macrovol.models.var import residual_variances
 
 INTERCEPT_SD = 10.0
-SCALE_LAGS = 4  # of the autoregressions whose residuals give each series' scale σ
 LARGEST_BLOCK = 40
 
 
@@ -25,13 +31,10 @@ class Design:
     def __init__(self, settings: HivarSettings, data: xr.Dataset) -> None:
         self.settings = settings
         self.series = labels_of(data, "series")
-        groups = defaultdict(list)
-        for place, group in enumerate(labels_of(data, "group") if "group" in data else ()):
-            reserved = group.casefold() in (AGGREGATE, INSTRUMENT)
-            groups[group.casefold() if reserved else group].append(place)
+        groups = groups_of(data)
         self.aggregates = np.array(groups.pop(AGGREGATE, []), dtype=np.int64)
         self.instruments = np.array(groups.pop(INSTRUMENT, []), dtype=np.int64)
-        self.sectors: dict[str, list[int]] = dict(groups)
+        self.sectors = groups
         self.others = np.setdiff1d(np.arange(len(self.series)), self.aggregates)
         self.initial = max(settings.lags, settings.sector_lags, settings.feedback_lags)
         self.periods = data.sizes["time"] - self.initial
@@ -47,15 +50,34 @@ class Design:
             by_size[len(members)].append(members)
         self.sector_blocks = [self._sector_blocks(np.array(by_size[k])) for k in sorted(by_size)]
         self.blocks = (
-            self._aggregate_block(),
+            self._aggregate_block(settings.own_lags(data.isel(series=self.aggregates))),
             *self.sector_blocks,
             *map(self._instrument_block, self.instruments),
         )
         self.widest = max(blocks.members.shape[1] for blocks in self.blocks)
+        self.sources = self._sources()
         self.shared = 1 + len(self.aggregates) * min(settings.lags, settings.feedback_lags)
 
     def names(self, places: Sequence[int] | Array) -> list[str]:
         return [self.series[place] for place in places]
+
+    def rescaled_covariance(self, covariance: Array, scaling: Scaling) -> Array:
+        """Ω, laid out as in a state."""
+        result = scaling.rows(covariance)
+        for members in (blocks.members for blocks in self.blocks):
+            result[members, : members.shape[1]] *= scaling.scale[members][:, None]
+        return result
+
+    def _sources(self) -> Array:
+        """(n, p): the series that each equation's regressors are lags of; n for the constant.
+
+        A shorter equation's row is filled with its own place.
+        """
+        width = max(len(blocks.lags) for blocks in self.blocks)
+        sources = np.arange(len(self.series))[:, None].repeat(width, axis=1)
+        for blocks in self.blocks:
+            sources[blocks.members, : len(blocks.lags)] = blocks.sources[:, None]
+        return sources
 
     def panel(self, y: Array) -> Panel:
         values = np.ones((len(self.series) + 1, len(y)))
@@ -80,11 +102,11 @@ class Design:
             np.append(0, np.repeat(np.arange(1, lags + 1), len(self.aggregates))),
         )
 
-    def _aggregate_block(self) -> Blocks:
+    def _aggregate_block(self, own_lags: Array) -> Blocks:
         """Minnesota: lag l of series j has the variance lag_variance σᵢ² / (l σⱼ)² in row i."""
         sources, lags = self._lagged_aggregates(self.settings.lags)
         slope_sd = np.sqrt(self.settings.lag_variance) / (lags[1:] * self.scales[sources[1:]])
-        mean = self.settings.own_lag * np.eye(len(self.aggregates), len(lags), 1)
+        mean = own_lags[:, None] * np.eye(len(self.aggregates), len(lags), 1)
         sds = self.scales[self.aggregates], np.append(INTERCEPT_SD, slope_sd)
         return Blocks(self.aggregates[None], sources[None], lags, mean, *sds)
 

@@ -10,15 +10,7 @@ from macrovol.kernels.hivar.structures import Panel, State
 from macrovol.kernels.hivar.sweep import residuals_of
 from macrovol.models.hivar.design import Design
 from macrovol.models.protocol import Array
-from macrovol.models.var import impulse_responses, variance_shares
-
-
-def largest_roots(slopes: Array) -> Array:
-    """Of VARs whose slopes (..., K, K lags) run lag by lag."""
-    size, order = slopes.shape[-2:]
-    companion = np.tile(np.eye(order, k=-size), (*slopes.shape[:-2], 1, 1))
-    companion[..., :size, :] = slopes
-    return np.asarray(abs(np.linalg.eigvals(companion)).max(axis=-1))
+from macrovol.models.var import impulse_responses, largest_roots, variance_shares
 
 
 class Dynamics:

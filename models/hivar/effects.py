@@ -11,12 +11,13 @@ from macrovol.kernels.hivar.sweep import draw_means
 from macrovol.models.effects import Effects
 from macrovol.models.hivar import states
 from macrovol.models.hivar.design import Design
-from macrovol.models.hivar.dynamics import Dynamics, largest_roots
+from macrovol.models.hivar.dynamics import Dynamics
 from macrovol.models.hivar.episodes import Episodes
 from macrovol.models.hivar.outputs import declare_coords, declare_outputs
 from macrovol.models.hivar.settings import DATA, NO_SHOCKS, RESIDUAL, UNNAMED, HivarSettings
 from macrovol.models.protocol import Array, Output, values_of
 from macrovol.models.units import Units
+from macrovol.models.var import largest_roots
 
 MOST_PAIRED = 400  # sector series, evenly spread, whose correlations with each other are checked
 SHARES = ("aggregate", "source")

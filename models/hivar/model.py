@@ -1,7 +1,7 @@
 """The hivar kernels behind the model protocol."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Self
 
 import numpy as np
@@ -10,17 +10,19 @@ from numpy.random import Generator
 
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.hivar import structures
-from macrovol.kernels.hivar.sweep import sweep
+from macrovol.kernels.hivar.sweep import residuals_of, sweep
 from macrovol.models.hivar import states
 from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.identification import identification_notes, spread
 from macrovol.models.hivar.outputs import declare_coords, declare_outputs, places
 from macrovol.models.hivar.priors import make_prior
 from macrovol.models.hivar.settings import HivarSettings
-from macrovol.models.protocol import NOTHING, Array, Model, State, broken_step, values_of
+from macrovol.models.protocol import NOTHING, Array, Fit, State, broken_step, values_of
+from macrovol.models.scaling import Scaling, converted
+from macrovol.models.unit_free import Scalable
 
 
-class Hivar(Model):
+class Hivar(Scalable):
     def __init__(self, settings: HivarSettings, data: xr.Dataset) -> None:
         self.settings = settings
         self.design = design = Design(settings, data)
@@ -100,6 +102,30 @@ class Hivar(Model):
         other = copy.copy(self)
         other.prior = self.prior._replace(impact_mean=mean, impact_sd=sd)
         return other
+
+    def fit(self, draw: Mapping[str, Array]) -> Fit:
+        """The residuals are whole forecast errors, common shocks included."""
+        state, own = states.empty(self.design), self.design.aggregates
+        states.assign(self.design, state, {k: v for k, v in draw.items() if "coefficients" in k})
+        slopes = draw["aggregate_coefficients"][:, 1:]
+        return Fit(residuals_of(self.panel, state).T, slopes=slopes, slope_series=own)
+
+    def rescaled(self, values: Mapping[str, Array], scaling: Scaling) -> dict[str, Array]:
+        design = self.design
+
+        def regression(rows: Array) -> Callable[[Array], Array]:
+            return lambda x: scaling.regression(x, rows, design.sources[rows, : x.shape[1]])
+
+        return converted(
+            values,
+            aggregate_coefficients=regression(design.aggregates),
+            sector_coefficients=regression(design.others),
+            covariance=lambda x: design.rescaled_covariance(x, scaling),
+            common_variance=lambda x: x * scaling.scale**2,
+            impacts=scaling.rows,
+            unnamed_impacts=scaling.rows,
+            aggregate_impacts=lambda x: x * scaling.scale[design.aggregates, None],
+        )
 
     def simulate(self, rng: Generator, state: State) -> Array:
         return states.simulate(rng, self.panel, structures.State(**state))

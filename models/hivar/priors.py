@@ -8,6 +8,8 @@ from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.identification import impact_prior
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import Array, values_of
+from macrovol.models.scaling import Scaling
+from macrovol.models.unit_free import scaled
 
 SECTOR_FREEDOM = 15
 
@@ -56,14 +58,28 @@ def make_prior(design: Design, data: xr.Dataset) -> Prior:
 
 
 def calibrate(settings: HivarSettings, data: xr.Dataset, agnostic: xr.Dataset) -> xr.Dataset:
-    """Add the agnostic run's posterior means, and for the record the impact priors that follow."""
-    design = Design(settings, data)
+    """Add the agnostic run's posterior means, and for the record the impact priors that follow.
+
+    With `unit_free` the means are in units of σ, as the sampler reads them.
+    """
+    count = data.sizes["series"]
+    scaling = (
+        settings.scaling(data) if settings.unit_free else Scaling(np.zeros(count), np.ones(count))
+    )
+    design = Design(settings, scaled(data, scaling))
     means = agnostic[["common_variance", "covariance"]].astype(float).mean(["chain", "draw"])
-    variance, covariance = design.scales**2, own_variances(design)
+    inward = scaling.inverse()
+    variance, covariance = (design.scales * scaling.scale) ** 2, own_variances(design)
+    covariance = design.rescaled_covariance(covariance, scaling)
     modelled = np.setdiff1d(np.arange(len(variance)), design.instruments)
     variance[modelled] = means["common_variance"].values
     covariance[modelled] = means["covariance"].values
-    mean, sd = (x[: len(settings.named)].T for x in impact_prior(design, data, variance))
+    variance, covariance = (
+        variance * inward.scale**2,
+        design.rescaled_covariance(covariance, inward),
+    )
+    priors = impact_prior(design, data, variance)
+    mean, sd = (scaling.rows(x[: len(settings.named)].T) for x in priors)
     data = data.assign(
         calibrated_variance=("series", variance),
         calibrated_covariance=(("series", "member"), covariance),

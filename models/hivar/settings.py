@@ -1,19 +1,33 @@
 """The settings of `kind = "hivar"`."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
+import numpy as np
 import xarray as xr
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from macrovol.models.effects import Effects, SettingsWithEffects
-from macrovol.models.protocol import Array, Model, labels_of
+from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
+from macrovol.models.protocol import Array, Assumptions, labels_of
+from macrovol.models.unit_free import UNIT_FREE_REMEDIES, Scalable, ScalableSettings
 
 AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sectors
 # What decompositions list beside the named shocks.
 UNNAMED, RESIDUAL, NO_SHOCKS, DATA = "unnamed", "residual", "no shocks", "data"
 MOST_SHOCKS = 50
+SCALE_LAGS = 4  # of the autoregressions whose residuals give each series' scale σ
+
+
+def groups_of(data: xr.Dataset) -> dict[str, list[int]]:
+    """The places of each group's series."""
+    groups = defaultdict(list)
+    for place, group in enumerate(labels_of(data, "group") if "group" in data else ()):
+        reserved = group.casefold() in (AGGREGATE, INSTRUMENT)
+        groups[group.casefold() if reserved else group].append(place)
+    return dict(groups)
 
 
 def variable_of(series: str) -> str:
@@ -48,7 +62,7 @@ class NamedShock(BaseModel):
         return self
 
 
-class HivarSettings(SettingsWithEffects):
+class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects):
     sampler_version = 1
     standardize = False
     missing = "trim"
@@ -73,7 +87,7 @@ class HivarSettings(SettingsWithEffects):
     impact_sd: float = Field(
         0.25, gt=0, description="The prior s.d. of a shock's impact on an aggregate not its own."
     )
-    own_lag: float = Field(0.9, description="The prior mean of an aggregate's own first lag.")
+    own_lag: OwnLag = Field(0.9, description="The prior mean of an aggregate's own first lag.")
     lag_variance: float = Field(0.5, gt=0, description="Its prior variance.")
     sector_lag_sd: float = Field(0.5, gt=0, description="The prior s.d. of a sector's slopes.")
     centered: tuple[str, ...] = Field(
@@ -113,11 +127,45 @@ class HivarSettings(SettingsWithEffects):
         return super().essentials() | {"order": list(self.named)}
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
+        settled = self.with_own_lags(data.isel(series=groups_of(data).get(AGGREGATE, slice(None))))
         if self.identification == "sectors":
-            return self
+            return settled
         unused: dict[str, Any] = {"index": None, "signs": {}, "reversed": ()}
         named = {name: shock.model_copy(update=unused) for name, shock in self.named.items()}
-        return self.model_copy(update={"named": named})
+        return settled.model_copy(update={"named": named})
+
+    def _widths(self, data: xr.Dataset) -> list[int]:
+        """The number of regressors in each group's equations."""
+        sizes = {group: len(members) for group, members in groups_of(data).items()}
+        aggregates = sizes.pop(AGGREGATE, 0)
+        shared = 1 + aggregates * self.feedback_lags
+        return [
+            1 + aggregates * self.lags,
+            *(shared + k * self.sector_lags for k in sizes.values()),
+        ]
+
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        """The sectors' priors are loose. Those on impacts take aggregates to be in percent."""
+        groups, count = groups_of(data), data.sizes["series"]
+        own_lag, low, high = np.full((3, count), [[np.nan], [0.02], [50]])
+        if own := groups.get(AGGREGATE):
+            own_lag[own] = self.own_lags(data.isel(series=own))
+            low[own], high[own] = self.impact_sd / 5, 8 * self.impact_sd
+        more_lags = {"model.lags": self.lags + 4, "model.sector_lags": self.sector_lags + 4}
+        return Assumptions(
+            lags=max(self.lags, self.sector_lags, self.feedback_lags),
+            regressors=max(self._widths(data)),
+            blocks=[np.array(members) for members in groups.values()],
+            own_lag=own_lag,
+            own_lag_sd=self.lag_variance**0.5,
+            scales=None if self.unit_free else (low, high),
+            scale_lags=SCALE_LAGS,
+            remedies=AUTO_REMEDIES | UNIT_FREE_REMEDIES | {"autocorrelation": more_lags},
+        )
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """Each block's regressors and eigenvectors."""
+        return 8 * 4 * sum(width * (width + data.sizes["time"]) for width in self._widths(data))
 
     def relevant(self, data: xr.Dataset) -> xr.Dataset:
         """The calibration run reads no index or instrument, so that it outlives their changes."""
@@ -130,7 +178,7 @@ class HivarSettings(SettingsWithEffects):
         if self.priors != "calibrated":
             return None
         lags = ("lags", "sector_lags", "feedback_lags", "own_lag", "lag_variance", "sector_lag_sd")
-        shared = self.model_dump(include=set(lags))
+        shared = self.model_dump(include={*lags, "unit_free"})
         return HivarSettings(priors="agnostic", unnamed=self.count, **shared)
 
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
@@ -138,7 +186,7 @@ class HivarSettings(SettingsWithEffects):
 
         return calibrate(self, data, parent)
 
-    def build(self, data: xr.Dataset) -> Model:
+    def build_as_given(self, data: xr.Dataset) -> Scalable:
         from macrovol.models.hivar.model import Hivar
 
         return Hivar(self, data)
@@ -146,4 +194,4 @@ class HivarSettings(SettingsWithEffects):
     def build_effects(self, data: xr.Dataset) -> Effects | None:
         from macrovol.models.hivar.effects import HivarEffects
 
-        return HivarEffects(self, data) if self.named else None
+        return self.effects_from(HivarEffects, data) if self.named else None

@@ -111,7 +111,7 @@ def make_prior(design: Design) -> Prior:
     members = np.stack([design.macro, 1 - design.macro]) * ~design.in_doubt
     return Prior(
         coefficient_sd=np.hstack([np.outer(scale, decay.repeat(2)), slopes, intercepts, impact]),
-        feedback_sd=settings.feedback_sd * members,
+        feedback_sd=settings.feedback_sd * members / settings.spreads(design.y),
         variance_scale=(VARIANCE_SHAPE - 1) * settings.uncertainty_variance,
         series=SeriesPrior(
             drift_mean=np.log(variances),

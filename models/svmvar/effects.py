@@ -13,7 +13,12 @@ from macrovol.models.protocol import Array, Output
 from macrovol.models.svmvar.design import COMPONENTS, make_design
 from macrovol.models.svmvar.outputs import declare_outputs
 from macrovol.models.svmvar.settings import SvmvarSettings
-from macrovol.models.svmvar.system import classes_ahead, idiosyncratic_ahead, loadings_of, system_of
+from macrovol.models.svmvar.system import (
+    classes_ahead,
+    history_of,
+    idiosyncratic_ahead,
+    loadings_of,
+)
 from macrovol.models.units import Units
 from macrovol.models.var import TRACED
 
@@ -57,12 +62,7 @@ class SvmvarEffects(FactorEffects):
         return rng.normal(0, np.exp(own / 2)), common, loadings_of(macro)
 
     def history(self, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:
-        design = self.design
-        x = np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
-        macro = np.tile(design.macro, (design.periods, 1))
-        if design.searched.size:
-            macro[:, design.searched] = draw["is_macro"]
-        return system_of(draw), x, loadings_of(macro)
+        return history_of(self.design, draw)
 
     def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
         design, units, y = self.design, self.units, self.design.y

@@ -12,17 +12,21 @@ from numpy.random import Generator
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.svmvar import structures
 from macrovol.kernels.svmvar.sweep import Search, sweep
-from macrovol.models.protocol import NOTHING, Array, Assessment, Model, State, broken_step
+from macrovol.models.factor_system import residuals_of
+from macrovol.models.protocol import NOTHING, Array, Assessment, Fit, State, broken_step
+from macrovol.models.scaling import Scaling, converted
 from macrovol.models.svmvar import states
 from macrovol.models.svmvar.assessment import bayes_factors, class_problems
 from macrovol.models.svmvar.design import make_data, make_design, make_prior
 from macrovol.models.svmvar.outputs import declare_coords, declare_outputs, values_in
 from macrovol.models.svmvar.settings import SvmvarSettings
+from macrovol.models.svmvar.system import history_of
+from macrovol.models.unit_free import Scalable
 
 BRIDGE_CHANCE = 0.15  # for each series in each sweep
 
 
-class Svmvar(Model):
+class Svmvar(Scalable):
     restarted = ("sweeps", "log_ratios")
 
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
@@ -75,6 +79,27 @@ class Svmvar(Model):
         other.design = replace(self.design, y=np.array(y, dtype=float, order="C"))
         other.data = make_data(other.design)
         return other
+
+    def fit(self, draw: Mapping[str, Array]) -> Fit:
+        (system, x, loadings), design = history_of(self.design, draw), self.design
+        residuals = residuals_of(system, design.y, x, design.periods) @ draw["contemporaneous"].T
+        common = np.einsum("tik,tk->ti", loadings, draw["log_uncertainty"])
+        slopes = system.slopes.reshape(-1, len(design.series)).T
+        return Fit(residuals, common + draw["idiosyncratic_log_variance"], slopes)
+
+    def rescaled(self, values: Mapping[str, Array], scaling: Scaling) -> dict[str, Array]:
+        net = scaling.slopes(values["contemporaneous"] - values["coefficients"].sum(axis=1))
+        return converted(
+            values,
+            intercepts=lambda x: scaling.rows(x) + net @ scaling.center,
+            contemporaneous=scaling.slopes,
+            coefficients=scaling.slopes,
+            uncertainty_effects=scaling.rows,
+            feedback=scaling.columns,
+            idiosyncratic_log_variance=scaling.log_variances,
+            last_idiosyncratic_log_variance=scaling.log_variances,
+            idiosyncratic_drift=lambda x: scaling.drifts(x, values["idiosyncratic_persistence"]),
+        )
 
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment(bayes_factors(run, self.prior.reference), class_problems(run))

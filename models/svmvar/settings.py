@@ -7,14 +7,15 @@ import xarray as xr
 from pydantic import Field
 
 from macrovol.models.effects import Effects, SettingsWithEffects
-from macrovol.models.protocol import Array, Model, labels_of
+from macrovol.models.protocol import Array, Assumptions, labels_of
+from macrovol.models.unit_free import Scalable, ScalableSettings
 
 
 def _positive(default: float, description: str) -> Any:
     return Field(default, ge=1e-6, le=1e6, description=description)
 
 
-class SvmvarSettings(SettingsWithEffects):
+class SvmvarSettings(ScalableSettings, SettingsWithEffects):
     sampler_version = 1
     standardize = True
     missing = "trim"
@@ -63,7 +64,15 @@ class SvmvarSettings(SettingsWithEffects):
         bridged = settled.classification == "time-invariant"
         return settled if bridged else settled.reset("bridge_steps")
 
-    def build(self, data: xr.Dataset) -> Model:
+    def assumptions(self, data: xr.Dataset) -> Assumptions:
+        return self.volatile_var(self.lags, self.tightness, data)
+
+    def workspace(self, data: xr.Dataset) -> int:
+        """Each equation's preconditioner, in the state and in a checkpoint."""
+        count = data.sizes["series"]
+        return (12 * count + 32) * ((self.lags + 1) * count) ** 2
+
+    def build_as_given(self, data: xr.Dataset) -> Scalable:
         from macrovol.models.svmvar.model import Svmvar
 
         return Svmvar(self, data)
@@ -71,4 +80,4 @@ class SvmvarSettings(SettingsWithEffects):
     def build_effects(self, data: xr.Dataset) -> Effects:
         from macrovol.models.svmvar.effects import SvmvarEffects
 
-        return SvmvarEffects(self, data)
+        return self.effects_from(SvmvarEffects, data)

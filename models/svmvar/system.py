@@ -8,6 +8,7 @@ from numpy.random import Generator
 from macrovol.kernels.propagation import System
 from macrovol.kernels.svmvar.structures import OWN_LAGS
 from macrovol.models.protocol import Array
+from macrovol.models.svmvar.design import Design
 
 
 def system_of(draw: Mapping[str, Array]) -> System:
@@ -32,6 +33,15 @@ def system_of(draw: Mapping[str, Array]) -> System:
 def loadings_of(macro: Array) -> Array:
     """(T, n, 2), from the classes (T, n)."""
     return np.ascontiguousarray(np.stack([macro, 1 - macro], axis=-1))
+
+
+def history_of(design: Design, draw: Mapping[str, Array]) -> tuple[System, Array, Array]:
+    """The system, the path of h from its initial values, and the loadings."""
+    x = np.vstack([draw["initial_log_uncertainty"], draw["log_uncertainty"]])
+    macro = np.tile(design.macro, (design.periods, 1))
+    if design.searched.size:
+        macro[:, design.searched] = draw["is_macro"]
+    return system_of(draw), x, loadings_of(macro)
 
 
 def idiosyncratic_ahead(

@@ -9,7 +9,7 @@ from support.geweke import geweke
 from support.sectors import DEMAND, sector_panel
 
 
-def small_model(**changes):
+def small_model(units=1, **changes):
     """Sectors of two sizes, and a shock of each kind: signed, instrumented and unnamed."""
     settings = {
         "named": {"demand": DEMAND | {"aggregate_spread": 0.5}, "supply": {"instrument": "proxy"}},
@@ -25,8 +25,10 @@ def small_model(**changes):
         "sector_lag_sd": 0.2,
     }
     data, _ = sector_panel((2, 1, 2), periods=12, instrument=True)
-    model = HivarSettings(**settings | changes).build(data)
-    model.prior.impact_sd[1, -1] = 0.7  # an instrument that leaves the shock uncertain
+    model = HivarSettings(**settings | changes).build(data.assign(y=data["y"] * units))
+    getattr(model, "inner", model).prior.impact_sd[1, -1] = (
+        0.7  # an instrument that leaves the shock uncertain
+    )
     return model
 
 
@@ -55,6 +57,18 @@ def test_orthonormal_shocks():
     """With no feedback the constraint does not involve the data, so the model is generative."""
     model = small_model(shocks="orthonormal", feedback_lags=0)
     verdict = geweke(model, statistics, replications=700, sweeps=4)
+    assert verdict.passed, verdict
+
+
+def test_unit_free_priors():
+    model = small_model(
+        np.logspace(3, -3, 8), unit_free=True, own_lag={"output": 0.4, "inflation": 0}
+    )
+
+    def of_inner(model, state, y):
+        return statistics(model.inner, state, model.scaling.inverse().series(y))
+
+    verdict = geweke(model, of_inner, replications=700, sweeps=4)
     assert verdict.passed, verdict
 
 

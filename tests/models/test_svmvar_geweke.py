@@ -4,7 +4,7 @@ import pytest
 from macrovol.kernels.svmvar import bridge, cholesky, structures, sweep, switching, uncertainty
 from macrovol.models.svmvar.model import Svmvar
 from support.geweke import geweke
-from support.svmvar import build
+from support.svmvar import build, panel, settings_for
 
 
 def statistics(model, state, y):
@@ -67,6 +67,18 @@ def rough_preconditioners(monkeypatch):
 )
 def test_sampler_keeps_the_joint_distribution(classification, options):
     verdict = geweke(build(classification, **options), statistics, 600, 4)
+    assert verdict.passed, verdict
+
+
+def test_unit_free_priors_keep_the_joint_distribution():
+    data = panel("mMFf", 16)
+    data["y"] = (data["y"] + 5) * [1000, 1, 0.001, 10]
+    model = settings_for(data, "time-varying", unit_free=True).build(data)
+
+    def of_inner(model, state, y):
+        return statistics(model.inner, state, y)
+
+    verdict = geweke(model, of_inner, 600, 4)
     assert verdict.passed, verdict
 
 

@@ -7,6 +7,7 @@ from macrovol.models.bvar_sv import model as bvar_sv
 from macrovol.models.bvar_sv.settings import BvarSvSettings
 from macrovol.models.gfsv import model as gfsv
 from macrovol.models.gfsv.settings import GfsvSettings
+from macrovol.models.unit_free import UnitFree
 from support.geweke import geweke
 from support.runs import panel
 
@@ -100,6 +101,35 @@ def test_bvar_sv_keeps_the_joint_distribution(covariance):
 def test_gfsv_keeps_the_joint_distribution(options):
     verdict = geweke(build_gfsv(**options), statistics, largest=LARGEST)
     assert verdict.passed, verdict
+
+
+def unit_free(settings, **changes):
+    """Of series in very different units, with a prior mean of its own for the first one's lag."""
+    given = TAME | {"unit_free": True, "own_lag": {"s0": 0.3}} | changes
+    panel = data()
+    model = settings(**given).build(panel.assign(y=panel["y"] * [1000, 1, 0.001]))
+
+    def of_inner(model, state, y):
+        return statistics(model.inner, state, y / model.scaling.scale)
+
+    return geweke(model, of_inner, 700, largest=LARGEST * model.scaling.scale)
+
+
+@pytest.mark.parametrize(
+    ("settings", "changes"),
+    [(BvarSvSettings, {}), (GfsvSettings, {"factor_variance": 0.1, "feedback_sd": 0.01})],
+)
+def test_unit_free_priors_keep_the_joint_distribution(settings, changes):
+    verdict = unit_free(settings, **changes)
+    assert verdict.passed, verdict
+
+
+def test_unit_free_priors_fail_if_new_data_rescale_them(monkeypatch):
+    def wrong(model, y):
+        return model._around(model.inner.observe(y / y.std(axis=0)))
+
+    monkeypatch.setattr(UnitFree, "observe", wrong)
+    assert not unit_free(BvarSvSettings).passed
 
 
 def test_the_independent_prior_keeps_the_joint_distribution():
