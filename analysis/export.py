@@ -11,12 +11,14 @@ import xarray as xr
 
 from macrovol.analysis.escaping import csv_text, printable
 from macrovol.storage.errors import StoreError
+from macrovol.storage.layout import date_encoding
 from macrovol.storage.summaries import regions
 
 Frames = Iterable[pd.DataFrame]
 
 PIECE_ROWS = 2**18
 EXCEL_ROWS = 2**20 - 1
+EXCEL_FIRST_YEAR = 1900  # it shows an earlier date as ####
 NETCDF = ".nc"
 
 
@@ -101,7 +103,7 @@ def write_excel(pieces: Frames, file: BinaryIO) -> None:
             text.data_type = "s"  # or else "=..." would be a formula
             return text
         if isinstance(value, pd.Timestamp):
-            return value.date()
+            return value.date() if value.year >= EXCEL_FIRST_YEAR else f"{value:%Y-%m-%d}"
         return None if pd.isna(value) else value
 
     for number, frame in enumerate(pieces):
@@ -120,7 +122,9 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     if "draw" in result.dims:
         box = next(regions(result.sizes, 8 * PIECE_ROWS))
         result = result.chunk({dim: part.stop for dim, part in box.items()})
-    result.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
+    encoding = {name: date_encoding(each) for name, each in result.variables.items()}
+    writing = result.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
+    writing.compute(scheduler="synchronous")
 
 
 WRITERS = {".csv": write_csv, ".json": write_json, ".parquet": write_parquet, ".xlsx": write_excel}

@@ -99,6 +99,13 @@ class StoredArray:
                 yield key
 
 
+def date_encoding(variable: xr.Variable) -> dict[str, Any]:
+    """Nanoseconds span 292 years either way, so every date is within reach of 1970. It need not be
+    of the sample's first date, from which xarray would count."""
+    dated = variable.dtype.kind == "M"
+    return {"units": "days since 1970-01-01", "dtype": "int64"} if dated else {}
+
+
 def group_files(
     name: str,
     dataset: xr.Dataset,
@@ -116,7 +123,7 @@ def group_files(
         if variable.dtype.kind in "UT" or (variable.dtype.kind == "O" and variable.size):
             dataset = dataset.assign({key: (variable.dims, _text(variable), variable.attrs)})
     encoding = {
-        key: {"compressors": COMPRESSORS, "chunks": variable.shape}
+        key: {"compressors": COMPRESSORS, "chunks": variable.shape} | date_encoding(variable)
         for key, variable in dataset.variables.items()
     }
     dataset.to_zarr(

@@ -12,6 +12,7 @@ from macrovol.storage.errors import StoreError, nearest
 
 Bound = float | Mapping[str, Any] | None
 Places = NDArray[np.intp]
+DAYS = "datetime64[D]"  # in nanoseconds, a gap of over 292 years overflows
 
 
 def as_periods(time: pd.DatetimeIndex) -> pd.PeriodIndex:
@@ -48,7 +49,8 @@ def _ordered(index: pd.Index, value: Any) -> int | Places:
     dated = isinstance(index, pd.DatetimeIndex)
     if not places.size:
         labels = list(map(str, as_periods(index) if dated else index))
-        close = np.sort(np.argsort(abs(index - low), kind="stable")[:2])
+        gaps = index.values.astype(DAYS) - np.datetime64(low.date()) if dated else index - low
+        close = np.sort(np.argsort(abs(gaps), kind="stable")[:2])
         asked = f"{first or ''}:{last or ''}" if isinstance(value, slice) else value
         raise StoreError(
             f"{index.name} has nothing at {asked}. It runs from {labels[0]} to {labels[-1]}. "
