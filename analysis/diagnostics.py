@@ -1,6 +1,7 @@
 """R-hat, effective sample sizes and the convergence verdict (Vehtari et al., 2021)."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ MOST_CHECKED = 200  # elements of such a quantity, evenly spread; each costs mil
 FEWEST_DRAWS = 8
 SUSPECTS = 2
 SLAB_BYTES = 64 * 2**20
+MORE_DRAWS = re.compile(r"sampler\.draws=(\d+)")
 
 
 def _slabs(draws: xr.DataArray) -> Iterator[tuple[int, Array]]:
@@ -125,6 +127,14 @@ def _problem(name: str, summary: Mapping[str, Any], max_rhat: float, draws: int)
             "drop near-duplicate series, or choose a simpler variant or tighter priors."
         )
     return f"{finding}. {remedy}"
+
+
+def with_one_remedy(problems: Sequence[str], stage: str) -> list[str]:
+    """Each problem asks for the draws that the worst needs, under the key that sets them."""
+    most = max(map(int, MORE_DRAWS.findall(" ".join(problems))), default=0)
+    key = "var.draws" if stage == "var" else "sampler.draws"
+    agreed = (MORE_DRAWS.sub(f"sampler.draws={most}", problem) for problem in problems)
+    return [problem.replace("sampler.draws", key) for problem in agreed]
 
 
 def check_convergence(

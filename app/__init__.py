@@ -13,11 +13,17 @@ if TYPE_CHECKING:
     from macrovol.fitting import fit
     from macrovol.flows.errors import StudyError
     from macrovol.sources.errors import DataError
-    from macrovol.storage.errors import ConvergenceWarning, PartialRunWarning, StoreError
+    from macrovol.storage.errors import (
+        CautionWarning,
+        ConvergenceWarning,
+        PartialRunWarning,
+        StoreError,
+    )
     from macrovol.stores import open_store
     from macrovol.studies import run_study
 
 __all__ = [
+    "CautionWarning",
     "ConvergenceWarning",
     "DataError",
     "PartialRunWarning",
@@ -31,6 +37,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "CautionWarning": "storage.errors",
     "ConvergenceWarning": "storage.errors",
     "DataError": "sources.errors",
     "PartialRunWarning": "storage.errors",

@@ -1,12 +1,14 @@
 """New downstream results from a store."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
+from macrovol.analysis.cautions.review import Review
 from macrovol.flows.derived import plan_derived
 from macrovol.flows.errors import StudyError
 from macrovol.flows.in_process import run_here
-from macrovol.storage.errors import StoreError
+from macrovol.storage.errors import CautionWarning, StoreError
 from macrovol.storage.run import Run
 from macrovol.storage.store import Store
 
@@ -25,6 +27,9 @@ def derive(store: Store, run: str, /, **changes: Any) -> Run:
     if label := (store.writer(plan.id).attributes() or {}).get("studies", {}).get(study):
         plan = replace(plan, label=label)  # more draws extend a run, and do not rename it
     try:
-        return run_here(store, replace(plan, as_of=source.attrs["vintage"]), study)
+        new = run_here(store, replace(plan, as_of=source.attrs["vintage"]), study)
     except OSError as error:
         raise StoreError(f"Cannot write to {store.url}: {error}. Work on a copy of it.") from None
+    for caution in Review(store).of(new.id):
+        warnings.warn(caution["message"], CautionWarning, stacklevel=2)
+    return new

@@ -10,12 +10,13 @@ import xarray as xr
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.in_process import run_here
-from macrovol.flows.plan import plan_model
+from macrovol.flows.limits import lack_of_memory
+from macrovol.flows.plan import plan_model, suited, with_cautions
 from macrovol.flows.settings import SamplerSettings
 from macrovol.flows.validation import validate, validate_model
 from macrovol.models.protocol import ModelError
 from macrovol.sources.panel import panel_from_frame
-from macrovol.storage.errors import ConvergenceWarning
+from macrovol.storage.errors import CautionWarning, ConvergenceWarning
 from macrovol.storage.store import Store
 
 
@@ -33,26 +34,42 @@ def fit(
 
     `data` has dates down and series across, already transformed. `model` and `sampler` are those
     sections of a study file, and the kind is "hcsv" unless `model` names another. The verdict is
-    in `attrs["convergence"]`; a run that did not converge also warns.
+    in `attrs["convergence"]` and the cautions in `attrs["cautions"]`. A run that did not converge
+    also warns, as does each caution.
     """
-    settings = validate_model({"kind": "hcsv", **(model or {})})
-    sampling = validate(SamplerSettings, sampler or {}, "sampler.")
-    panel = panel_from_frame(
-        data,
-        groups=groups,
-        controls=controls,
-        standardize=settings.standardize if standardize is None else standardize,
-        missing=missing or settings.missing,
-    )
     try:
-        plans = plan_model("fit", settings, sampling, panel)
+        settings = validate_model({"kind": "hcsv", **(model or {})})
+    except StudyError as error:
+        hint = '\nThe kind is "hcsv" unless you name another, as in model={"kind": "bvar"}.'
+        raise StudyError(f"{error}{hint * ('kind' not in (model or {}))}") from None
+    sampling = validate(SamplerSettings, sampler or {}, "sampler.")
+
+    def panel(choice: bool | None) -> xr.Dataset:
+        return panel_from_frame(
+            data,
+            groups=groups,
+            controls=controls,
+            standardize=settings.standardize if choice is None else choice,
+            missing=missing or settings.missing,
+        )
+
+    chosen, _, prepared = suited(settings, standardize, panel)
+    try:
+        *before, plan = plan_model("fit", chosen, sampling, prepared)
+        plan = with_cautions(plan)
     except ModelError as error:
         raise StudyError(str(error)) from None
-    for note in plans[-1].notes:
+    if problem := lack_of_memory(plan.estimate.disk_bytes):  # every draw is returned in memory
+        raise StudyError(f"The result is too large. {problem}")
+    for note in plan.notes:
         warnings.warn(note, stacklevel=2)
+    for caution in plan.cautions:
+        warnings.warn(caution["message"], CautionWarning, stacklevel=2)
     with tempfile.TemporaryDirectory(prefix="macrovol-") as folder:
-        runs = [run_here(Store(folder), plan, "fit") for plan in plans]
+        runs = [run_here(Store(folder), each, "fit") for each in (*before, plan)]
         tree = runs[-1].tree.load()
+    for caution in tree.attrs["cautions"][len(plan.cautions) :]:
+        warnings.warn(caution["message"], CautionWarning, stacklevel=2)
     if problems := tree.attrs["convergence"]["problems"]:
         message = f"The run did not converge: {' '.join(problems)}"
         warnings.warn(message.replace("--set ", ""), ConvergenceWarning, stacklevel=2)

@@ -16,7 +16,7 @@ from macrovol.flows.validation import suggest
 from macrovol.locations import archive_url, store_url
 from macrovol.presets import presets
 from macrovol.sources.archive import Archive
-from macrovol.storage.errors import ConvergenceWarning
+from macrovol.storage.errors import CautionWarning, ConvergenceWarning
 from macrovol.storage.store import Store
 
 
@@ -97,10 +97,12 @@ def run_study(
 
     The arguments are that command's options; `overrides` is `--set`. Bad input raises before any
     sampling. A run that fails does not: it is listed in the result's `failed`. Any run
-    that has not converged gives a warning.
+    that has not converged gives a warning, as does each caution.
     """
     plan = make_plan(study, data, offline, vintage, overrides, baseline)
     result = execute(plan, Store(store_url(store)), scheduler=scheduler, workers=workers)
     if not result.runs()["converged"].eq(True).all():
         warnings.warn(f"{result.tally()} See the report.", ConvergenceWarning, stacklevel=2)
+    for line in result.cautions():
+        warnings.warn(line, CautionWarning, stacklevel=2)
     return result

@@ -8,11 +8,13 @@ import xarray as xr
 from pydantic import Field
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.runs import Estimate, Reference, RunPlan
-from macrovol.flows.second_stage import rehearse, shock_settings, subset
+from macrovol.flows.plan import with_cautions
+from macrovol.flows.runs import Reference, RunPlan
+from macrovol.flows.second_stage import own_lags_among, rehearse, shock_settings, subset
 from macrovol.flows.settings import Sample, SamplerSettings
 from macrovol.flows.validation import suggest, validate
 from macrovol.models.bvar.settings import PRINCIPAL, BvarSettings, SecondStageSettings
+from macrovol.models.levels import OwnLag
 from macrovol.models.protocol import ModelError
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
@@ -28,7 +30,7 @@ class Changes(Sample):
     horizon: int | None = None
     lags: int | None = None
     tightness: float | None = None
-    own_lag: float | None = None
+    own_lag: OwnLag | None = None
     draws: int | None = Field(None, ge=1, le=10**7)
     series: tuple[str, ...] = ()
     shock: str | None = None
@@ -64,6 +66,11 @@ def _first_stage(store: Store, source: Run, changes: Changes) -> tuple[Reference
     return reference, run.select("log_variance")[0, 0, :, 0].expand_dims(component=[PRINCIPAL])
 
 
+def _with_changes(model: dict[str, Any], changes: Changes, data: xr.Dataset) -> dict[str, Any]:
+    given = changes.model_dump(include=SPECIFICATION, exclude_none=True)
+    return own_lags_among(model, data) | given
+
+
 def _second_stage(
     store: Store, source: Run, changes: Changes, data: xr.Dataset, model: dict[str, Any]
 ) -> tuple[SecondStageSettings, xr.Dataset, Reference, dict[str, str]]:
@@ -81,11 +88,16 @@ def _second_stage(
     if 0 < data.sizes["time"] < len(own):
         var["sample"] = "{}-{}".format(*as_periods(data.indexes["time"])[[0, -1]])
     model |= shock_settings(components, var["shock"]) | {"uncertainty": var["uncertainty"]}
-    return validate(SecondStageSettings, model), data, parent, var
+    return validate(SecondStageSettings, _with_changes(model, changes, data)), data, parent, var
 
 
 def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan:
     """The plan has the id that a study would give the same VAR, so neither repeats the other."""
+    for key in given.keys() & BvarSettings.model_fields.keys() - Changes.model_fields.keys():
+        raise StudyError(
+            f'"{key}" cannot be changed in a stored VAR. Change it in the study file, and run the '
+            f"study again. These can be: {', '.join(Changes.model_fields)}."
+        )
     attrs, changes = source.attrs, validate(Changes, given)
     if attrs["settings"]["model"]["kind"] != "bvar":
         table = store.runs(where={"parent": source.id})
@@ -98,9 +110,7 @@ def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan
     size = {"chains": attrs["chains"], "draws": changes.draws or attrs["draws"]}
     sampler = SamplerSettings(**attrs["settings"]["sampler"], **size)
     data = subset(_variables(source), "series", changes.series, changes)
-    table = attrs["settings"]["model"] | changes.model_dump(
-        include=SPECIFICATION, exclude_none=True
-    )
+    table = dict(attrs["settings"]["model"])
     sample = changes.model_dump(include={"start", "end"}, exclude_none=True)
     settings = {"data": attrs["settings"]["data"] | sample}
     model: BvarSettings
@@ -109,17 +119,16 @@ def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan
             model, data, parent, settings["var"] = _second_stage(
                 store, source, changes, data, table
             )
-            estimate = rehearse(model, data, sampler)
         elif unusable := sorted(SECOND_STAGE.intersection(given)):
             raise StudyError(f'"{unusable[0]}" is for second-stage VARs only. Leave it out.')
         else:
-            model, parent = validate(BvarSettings, table), None
-            estimate = Estimate.of(model.build(data), sampler)
+            model, parent = validate(BvarSettings, _with_changes(table, changes, data)), None
+        model, estimate = rehearse(model, data, sampler, "")
     except ModelError as error:
         raise StudyError(f"In the new VAR: {error}") from None
     texts = (v if isinstance(v, str) else json.dumps(v, default=str) for v in given.values())
     suffix = ",".join(f"{key}={text}" for key, text in zip(given, texts, strict=True))
-    return RunPlan(
+    run = RunPlan(
         label=f"{next(reversed(attrs['studies'].values()), source.id)}/{suffix}",
         model=model,
         sampler=sampler,
@@ -130,3 +139,4 @@ def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan
         settings=settings,
         notes=tuple(attrs["notes"]),
     )
+    return with_cautions(run)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from macrovol.flows import lifecycle
+from macrovol.flows import lifecycle, limits
 from macrovol.flows.errors import StudyError
 from macrovol.flows.outcomes import Observer, Outcome, StudyResult
 from macrovol.flows.plan import StudyPlan
@@ -16,7 +16,6 @@ from macrovol.flows.reporting import write_outputs
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.errors import StoreError
 from macrovol.storage.layout import FORMAT_VERSION
-from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import STUDY_RECORD, Store
 
 if TYPE_CHECKING:
@@ -67,6 +66,8 @@ class Executor:
         background = enter(ThreadPoolExecutor(1))
         cluster = enter(open_cluster(self.scheduler, self.workers, scratch))
         check_workers(cluster, self.store, waiting)
+        if self.scheduler and (memory := cluster.client.run(limits.worker_memory_limit)):
+            limits.require_memory(self.store, pending, min(memory.values()), "a worker")
         # One run of each kind compiles while Prefect starts, and the others as their turn comes.
         compiler, unfinished = Compiler(cluster, self.store), {run.id for run in pending}
         ready = [run for run in pending if not (run.parent and run.parent.id in unfinished)]
@@ -77,6 +78,12 @@ class Executor:
         wait(compiling)
         return compiler
 
+    def require_room(self, runs: Sequence[RunPlan]) -> None:
+        """A cluster's memory is not known until it is reached."""
+        if self.scheduler is None:
+            limits.require_memory(self.store, runs)
+        limits.require_disk(self.store, runs)
+
     def run(self, study: str, runs: Iterable[RunPlan]) -> dict[str, Outcome]:
         """Reuse the finished runs and bring the others to completion. Gives outcomes by id."""
         plans = {run.id: run for run in runs}
@@ -85,11 +92,13 @@ class Executor:
         for run in plans.values():
             if lifecycle.is_finished(self.store, run):
                 lifecycle.label_run(self.store, run, study)
+                lifecycle.bring_up_to_date(self.store, run.id)
                 outcomes[run.id] = Outcome(run.id, run.label, "reused")
                 self.observer.ended(outcomes[run.id])
             else:
                 pending.append(run)
         if pending:
+            self.require_room(pending)
             self._compiler = self._compiler or self._start(pending)
             from macrovol.flows.study_flow import StudyFlow
 
@@ -145,8 +154,7 @@ def _refuse_newer(plan: StudyPlan, store: Store) -> None:
     store.check_format(plan.study.name)
     with suppress(OSError):  # writing the record says what to do about that
         for run in plan.runs.values():
-            attrs = store.writer(run.id).attributes()
-            if not (attrs and attrs["status"] == COMPLETE and run.is_covered_by(attrs)):
+            if not run.is_done_in(store.writer(run.id).attributes()):
                 store.check_checkpoints(run.id)
 
 
@@ -167,10 +175,13 @@ def execute(
     name = plan.study.name
     with Executor(store, scheduler, workers, observer) as executor:
         _refuse_newer(plan, store)
+        executor.require_room(list(plan.runs.values()))
         record = _next_record(plan, store, executor.observer)
         write_record(store, name, STUDY_RECORD, record)
         for note in plan.notes:
             executor.observer.noted(note)
+        for line in plan.cautions:
+            executor.observer.cautioned(line)
         outcomes = work(executor, plan)
     executor.observer.waiting("Writing the report")
     try:

@@ -2,6 +2,7 @@
 
 from macrovol.flows import lifecycle
 from macrovol.flows.driver import run_chain
+from macrovol.flows.limits import require_room
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.errors import StoreError
 from macrovol.storage.run import Run
@@ -11,9 +12,11 @@ from macrovol.storage.store import Store
 def run_here(store: Store, plan: RunPlan, study: str) -> Run:
     """A finished run is reused and keeps its label; an unfinished one is resumed."""
     if not lifecycle.is_finished(store, plan):
+        require_room(store, [plan])
         sampler = lifecycle.declare_run(store, plan, study)
         for chain in range(sampler.chains):
             run_chain(store, plan.id, chain, plan.model, sampler)
         if not lifecycle.finish_run(store, plan.id, plan.model, sampler):
             raise StoreError(f"Run {plan.id} was changed while it was sampled. Try again.")
+    lifecycle.bring_up_to_date(store, plan.id)
     return store.run(plan.id)

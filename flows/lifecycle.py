@@ -1,5 +1,6 @@
 """A run's life in the store: declared, sampled by the driver, then summarised and checked."""
 
+import contextlib
 import time
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from macrovol.analysis.diagnostics import check_convergence
+from macrovol.analysis.cautions.review import Review
+from macrovol.analysis.diagnostics import check_convergence, with_one_remedy
 from macrovol.flows.identity import data_hash
 from macrovol.flows.runs import RunPlan, stored_variables
 from macrovol.flows.settings import SamplerSettings
@@ -27,9 +29,7 @@ def now() -> str:
 
 def is_finished(store: Store, plan: RunPlan) -> bool:
     """Whether the run is complete, at least as large as planned, and undamaged."""
-    attrs = store.writer(plan.id).attributes()
-    whole = attrs is not None and attrs["status"] == COMPLETE and plan.is_covered_by(attrs)
-    if whole and not store.run(plan.id).damage():
+    if plan.is_done_in(store.writer(plan.id).attributes()) and not store.run(plan.id).damage():
         return True
     store.check_checkpoints(plan.id)  # before the caller reopens the run
     return False
@@ -52,6 +52,7 @@ def provenance(plan: RunPlan) -> dict[str, Any]:
         "vintages": vintages,
         "vintage": plan.as_of or max(vintages.values(), default=None),
         "notes": list(plan.notes),
+        "cautions": list(plan.cautions),
         "versions": {name: version(name) for name in LIBRARIES},
         "created": now(),
         "studies": {},
@@ -65,6 +66,15 @@ def label_run(store: Store, plan: RunPlan, study: str) -> None:
     if list(studies.items())[-1:] != [(study, plan.label)]:
         studies.pop(study, None)
         writer.update(studies=studies | {study: plan.label})
+
+
+def bring_up_to_date(store: Store, run_id: str) -> None:
+    """Give a finished run of an earlier release the cautions that it would have now."""
+    if "cautions" not in (run := store.run(run_id)).attrs:
+        verdict = run.attrs["convergence"]
+        verdict = verdict | {"problems": with_one_remedy(verdict["problems"], run.attrs["stage"])}
+        with contextlib.suppress(OSError):  # a store may be open for reading only
+            store.writer(run_id).update(cautions=Review(store).of(run_id), convergence=verdict)
 
 
 def derived_data(store: Store, plan: RunPlan) -> xr.Dataset:
@@ -155,6 +165,8 @@ def finish_run(
     assessment = model.assess(tree)
     problems = assessment.problems + inherited_problems(store, run_id)
     verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, problems)
+    verdict["problems"] = with_one_remedy(verdict["problems"], store.run(run_id).attrs["stage"])
+    cautions = Review(store).check(run_id, settings, tree)
     checking = time.monotonic() - began
     if not is_whole():
         return False
@@ -166,6 +178,7 @@ def finish_run(
         status=COMPLETE,
         summaries=list(summaries),
         convergence=verdict,
+        cautions=cautions,
         scores={name: value for name, value in assessment.scores.items() if np.isfinite(value)},
         seconds=sum(checkpoint.details["seconds"] for checkpoint in checkpoints),
         checking_seconds=checking,

@@ -6,6 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
+from macrovol.analysis.cautions.listing import stored_lines
 from macrovol.flows.runs import RunPlan
 from macrovol.storage.catalogue import catalogue
 from macrovol.storage.store import Store
@@ -25,6 +26,9 @@ class Observer:
     def planned(self, runs: Sequence[RunPlan]) -> None: ...
 
     def noted(self, note: str) -> None: ...
+
+    def cautioned(self, caution: str) -> None:
+        self.noted(f"Caution: {caution}")
 
     def waiting(self, what: str) -> None: ...
 
@@ -51,10 +55,14 @@ class StudyResult:
         actions = [outcome.action for outcome in self.outcomes]
         runs = self.runs()
         converged = (runs["converged"].eq(True) & runs["status"].eq("complete")).sum()
+        cautioned = (runs["cautions"].gt(0) & runs["status"].eq("complete")).sum()
         return (
             f"{converged} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
             f"{actions.count('reused')} reused, {actions.count('failed')} failed."
-        )
+        ) + f" {cautioned} with cautions." * bool(cautioned)
+
+    def cautions(self) -> list[str]:
+        return stored_lines(self.store, ((run.label, run.id) for run in self.outcomes))
 
     def runs(self) -> pd.DataFrame:
         """The study's rows of the catalogue, in the study's order."""

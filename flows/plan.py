@@ -1,5 +1,6 @@
 """From a study to the list of its runs. All bad input is refused here, before any sampling."""
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,14 +8,18 @@ from typing import Any
 
 import xarray as xr
 
+from macrovol.analysis.cautions.listing import caution_lines
+from macrovol.analysis.cautions.review import before_sampling
 from macrovol.flows.comparisons import load_comparisons
 from macrovol.flows.errors import StudyError
+from macrovol.flows.limits import require_limits
 from macrovol.flows.runs import Estimate, RunPlan
 from macrovol.flows.second_stage import plan_vars
 from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
 from macrovol.flows.study import Study
 from macrovol.flows.validation import suggest
 from macrovol.models.effects import EffectsSettings, SettingsWithEffects
+from macrovol.models.levels import in_levels
 from macrovol.models.protocol import ModelError, ModelSettings
 from macrovol.sources.archive import Archive
 from macrovol.sources.factors import choose_factors
@@ -30,6 +35,11 @@ class StudyPlan:
     as_of: str | None
     comparisons: dict[str, Any]
     notes: list[str]
+
+    @property
+    def cautions(self) -> list[str]:
+        """Those that need no draws, as lines."""
+        return caution_lines((run.label, run.cautions) for run in self.runs.values())
 
 
 class Panels:
@@ -50,12 +60,48 @@ class Panels:
         return self._built[key]
 
 
+def suited(
+    model: ModelSettings, standardize: bool | None, panel: Callable[[bool | None], xr.Dataset]
+) -> tuple[ModelSettings, bool | None, xr.Dataset]:
+    """The model, `data.standardize` and the panel, with the settings for levels if they are due."""
+    data = panel(standardize)
+    chosen = model.for_levels() if standardize is None else {}
+    if not chosen or 2 * (count := in_levels(data).sum()) <= data.sizes["series"]:
+        return model, standardize, data
+    keys = ", ".join(f"model.{key} = {json.dumps(value)}" for key, value in chosen.items())
+    note = (
+        f"{count} of the {data.sizes['series']} series are in levels, so {model.kind} runs with "
+        f"{keys} and data.standardize = false. Set own_lag, constant or standardize to choose "
+        "for yourself."
+    )
+    data = panel(False)
+    data = data.assign_attrs(notes=[*data.attrs["notes"], note])
+    return model.model_copy(update=chosen), False, data
+
+
+def suited_panel(
+    panels: Panels, model: ModelSettings, settings: DataSettings
+) -> tuple[ModelSettings, DataSettings, xr.Dataset]:
+    def with_(standardize: bool | None) -> DataSettings:
+        return settings.model_copy(update={"standardize": standardize})
+
+    model, standardize, data = suited(
+        model, settings.standardize, lambda choice: panels(with_(choice), type(model))
+    )
+    return model, with_(standardize), data
+
+
+def with_cautions(run: RunPlan) -> RunPlan:
+    return replace(run, cautions=tuple(before_sampling(run.model, run.data, run.settings)))
+
+
 def plan_model(
     label: str, model: ModelSettings, sampler: SamplerSettings, data: xr.Dataset
 ) -> list[RunPlan]:
     """A model's run, after the runs that it depends on."""
     data = model.relevant(data)
     model = model.resolve(data, choose_factors)
+    require_limits(model, data)
     if model.independent:
         sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})
     before = []
@@ -105,13 +151,14 @@ def plan_effects(parent: RunPlan) -> list[RunPlan]:
 def _first_stage(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
     if specification.data.blank:
         raise StudyError("data.blank has no data to estimate on. Use: macrovol montecarlo STUDY")
-    data = panels(specification.data, type(specification.model))
+    model, data_settings, data = suited_panel(panels, specification.model, specification.data)
+    settings = {"data": data_settings.model_dump(mode="json", exclude_defaults=True)}
     try:
-        plans = plan_model(label, specification.model, specification.sampler, data)
+        plans = plan_model(label, model, specification.sampler, data)
+        *before, run = (replace(plan, settings=settings) for plan in plans)
+        return [*before, with_cautions(run)]
     except (ModelError, StudyError) as error:
         raise StudyError(f'In the run "{label}": {error}') from None
-    settings = {"data": specification.data.model_dump(mode="json", exclude_defaults=True)}
-    return [replace(plan, settings=settings) for plan in plans]
 
 
 def _second_stages(
@@ -126,7 +173,7 @@ def _second_stages(
                     raise StudyError(f'var.runs names "{name}". {suggest(name, labels)}')
             aliases = {"all", run.label, BASELINE if run.id == baseline else None}
             if aliases.intersection(var.runs):
-                yield from plan_vars(var, specification.data, run, panels)
+                yield from map(with_cautions, plan_vars(var, specification.data, run, panels))
 
 
 def plan_study(

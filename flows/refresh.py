@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from macrovol.analysis.cautions.listing import stored_lines
 from macrovol.flows.errors import StudyError
 from macrovol.flows.execute import Executor, study_record
 from macrovol.flows.gate import reason_to_hold
@@ -29,6 +30,7 @@ class RefreshResult:
     latest: str | None
     still_held: list[Attempt]
     files: dict[str, str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)  # of the vintages that it published
 
     @property
     def succeeded(self) -> bool:
@@ -40,6 +42,7 @@ class RefreshResult:
         if not lines:
             lines = ["Nothing new."]
         lines += [f"{a.vintage} is still held. {a.message}" for a in self.still_held]
+        lines += [f"Caution: {line}" for line in self.cautions]
         where = f"is the vintage {self.latest}" if self.latest else "does not exist yet"
         return [*lines, f"{self.study}@latest {where}."]
 
@@ -111,7 +114,17 @@ class Refresh:
             if attempt.status == "held" and month >= (newest or "")
             if month not in {each.vintage for each in due}
         ]
-        return RefreshResult(self.study.name, settled, releases.problems, newest, waiting, files)
+        cautions = stored_lines(
+            self.store,
+            (
+                (f"{attempt.vintage} {run['label']}", run["id"])
+                for attempt in reversed(settled)
+                if attempt.status == "published"
+                for run in self.store.study(f"{self.study.name}@{attempt.vintage}")["runs"]
+            ),
+        )
+        name, problems = self.study.name, releases.problems
+        return RefreshResult(name, settled, problems, newest, waiting, files, cautions)
 
     def _earlier_runs(self, month: str) -> dict[str, str]:
         """Ids by label in the vintage published before, unless the study has changed since."""

@@ -13,6 +13,7 @@ from macrovol.flows.settings import SamplerSettings
 from macrovol.flows.validation import suggest
 from macrovol.models.protocol import ModelSettings, Output, Sampler
 from macrovol.storage.layout import Variable
+from macrovol.storage.run import COMPLETE
 
 ACCEPTANCE = "sample_stats/acceptance_rate"
 DOWNSTREAM = ("var", "effects")  # the stages that read a model's finished run
@@ -51,15 +52,20 @@ class Estimate:
 
     seconds: float  # of one core, for all chains
     disk_bytes: int
+    memory_bytes: int = 0  # for one chain's outputs, or for checking the run
 
     @classmethod
     def of(cls, model: Sampler, sampler: SamplerSettings) -> "Estimate":
-        kept = sum(math.prod(v.shape) for v in stored_variables(model, sampler).values())
+        shapes = [variable.shape for variable in stored_variables(model, sampler).values()]
+        kept = sum(map(math.prod, shapes))
+        # Diagnostics read all draws of at least one row of a variable.
+        row = sampler.chains * sampler.draws * max(math.prod(shape[1:]) for shape in shapes)
         every = sum(math.prod(shape_of(model, output)) for output in model.outputs.values())
         checkpoint = 8 * 3 * every
         return cls(
             seconds=sampler.chains * sampler.sweeps * model.sweep_seconds,
             disk_bytes=sampler.chains * (4 * kept * sampler.draws + checkpoint),
+            memory_bytes=max(2 * checkpoint, 2 * 4 * row),
         )
 
 
@@ -85,6 +91,7 @@ class RunPlan:
     parent: Reference | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # further sections, for the record
     notes: tuple[str, ...] = ()
+    cautions: tuple[dict[str, Any], ...] = ()  # those that need no draws
     as_of: str | None = None  # the month that its sources were limited to
     warm_start: Reference | None = None
 
@@ -99,6 +106,10 @@ class RunPlan:
         """Whether the stored run with these attributes is at least as large."""
         return bool(attrs["chains"] >= self.sampler.chains and attrs["draws"] >= self.sampler.draws)
 
+    def is_done_in(self, attrs: dict[str, Any] | None) -> bool:
+        """Whether the stored run with these attributes is complete, and at least as large."""
+        return attrs is not None and attrs["status"] == COMPLETE and self.is_covered_by(attrs)
+
     @property
     def samplers(self) -> list["RunPlan"]:
         """The plans whose models it samples with, the main one first."""
@@ -107,7 +118,9 @@ class RunPlan:
     def with_draws(self, draws: int) -> "RunPlan":
         sampler = self.sampler.model_copy(update={"draws": draws})
         seconds = self.estimate.seconds * sampler.sweeps / self.sampler.sweeps
-        return replace(self, sampler=sampler, estimate=replace(self.estimate, seconds=seconds))
+        disk = self.estimate.disk_bytes * draws // self.sampler.draws
+        estimate = replace(self.estimate, seconds=seconds, disk_bytes=disk)
+        return replace(self, sampler=sampler, estimate=estimate)
 
     @property
     def reference(self) -> Reference:

@@ -8,10 +8,16 @@ import numpy as np
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
+from macrovol.flows.limits import require_limits
 from macrovol.flows.runs import Estimate, RunPlan
 from macrovol.flows.settings import Sample, SamplerSettings, VarSettings
 from macrovol.flows.validation import suggest, validate
-from macrovol.models.bvar.settings import PRINCIPAL, SecondStageSettings, uncertainty_name
+from macrovol.models.bvar.settings import (
+    PRINCIPAL,
+    BvarSettings,
+    SecondStageSettings,
+    uncertainty_name,
+)
 from macrovol.models.protocol import ModelError, ModelSettings
 from macrovol.sources.factors import choose_factors
 from macrovol.sources.periods import parse_period
@@ -81,16 +87,33 @@ def shock_settings(components: list[str], shock: str) -> dict[str, Any]:
     }
 
 
-def rehearse(model: SecondStageSettings, data: xr.Dataset, sampler: SamplerSettings) -> Estimate:
-    """Build the VAR on noise in place of uncertainty, to find bad input before the first stage."""
+def own_lags_among(table: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
+    """A VAR's settings, less the own lags of the variables that it leaves out."""
+    if not isinstance(own := table["own_lag"], dict):
+        return table
+    names = {*data["series"].values, *map(uncertainty_name, table.get("components", ()))}
+    return table | {"own_lag": {name: mean for name, mean in own.items() if name in names}}
+
+
+def rehearse(
+    model: BvarSettings, data: xr.Dataset, sampler: SamplerSettings, section: str
+) -> tuple[BvarSettings, Estimate]:
+    """Settle a VAR's settings and build it, to find bad input before the first stage.
+
+    Noise stands in for uncertainty. `section` starts the settings' keys in messages.
+    """
     if not data.sizes["time"]:
         raise ModelError("The sample has no periods. Check its start and its end.")
+    model = model.resolve(data, choose_factors)
+    require_limits(model, data, section)
+    if not isinstance(model, SecondStageSettings):
+        return model, Estimate.of(model.build(data), sampler)
     noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], len(model.components)))
     stand_in = xr.Dataset(
         {"log_uncertainty": (("chain", "draw", "time", "component"), noise)},
         {"time": data["time"], "component": list(model.components)},
     )
-    return Estimate.of(model.build(model.derive(data, stand_in)), sampler)
+    return model, Estimate.of(model.build(model.derive(data, stand_in)), sampler)
 
 
 def plan_vars(
@@ -105,6 +128,10 @@ def plan_vars(
     panel = panel.sel(time=panel["time"].isin(time))
     if var.growth_rates != "all":
         subset(panel, "var.growth_rates", var.growth_rates, Sample())  # refuses an unknown name
+    known = [*panel["series"].values, *map(uncertainty_name, components)]
+    for name in var.own_lag if isinstance(var.own_lag, dict) else ():
+        if name not in known:
+            raise StudyError(f'var.own_lag names "{name}". {suggest(name, known)}')
     pace = GIBBS if var.prior == "independent" else {"warmup": 0, "thin": 1}
     sampler = SamplerSettings(chains=CHAINS, draws=var.draws, seed=parent.sampler.seed, **pace)
     for (size, names), (span, sample), shock, method in itertools.product(
@@ -118,10 +145,11 @@ def plan_vars(
         table = var.model_dump(include=SPECIFICATION) | shock_settings(components, shock)
         if var.growth_rates != "all":
             table["growth_rates"] = [name for name in var.growth_rates if name in data["series"]]
-        model = validate(SecondStageSettings, table | {"uncertainty": method}, "var.")
-        model = model.resolve(data, choose_factors)
+        table = own_lags_among(table, data) | {"uncertainty": method}
         try:
-            estimate = rehearse(model, data, sampler)
+            model, estimate = rehearse(
+                validate(SecondStageSettings, table, "var."), data, sampler, "var."
+            )
         except ModelError as error:
             raise StudyError(f'In the VAR "{label}": {error}') from None
         yield RunPlan(

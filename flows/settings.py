@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, SerializeAsAny
 
 from macrovol.flows.montecarlo.settings import MonteCarloSettings
 from macrovol.models.bvar.settings import BvarSettings
+from macrovol.models.levels import OwnLag
 from macrovol.models.protocol import ModelSettings
 from macrovol.sources.settings import DataSettings, PeriodText, SeriesSettings
 
@@ -73,7 +74,7 @@ class VarSettings(Section):
     tightness: float = _as_in_bvar("tightness")
     cross_tightness: float = _as_in_bvar("cross_tightness")
     growth_rates: Literal["all"] | tuple[str, ...] = _as_in_bvar("growth_rates")
-    own_lag: float = _as_in_bvar("own_lag")
+    own_lag: OwnLag = _as_in_bvar("own_lag")
     horizon: int = _as_in_bvar("horizon")
     draws: int = Field(1000, ge=1, description="Draws in each of two chains.")
 

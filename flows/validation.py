@@ -40,8 +40,17 @@ def misplaced(key: str) -> str | None:
     }
     for name, sections in homes.items():
         if any(key in section.model_fields for section in sections):
-            return f'It belongs under [{name}], and is "{name}.{key}" in sweeps and in --set.'
+            where = f"[{name}]" + f" of the kind {_kinds_with(key)}" * (
+                name == "model" and key != "kind"
+            )
+            return f'It belongs under {where}, and is "{name}.{key}" in sweeps and in --set.'
     return None
+
+
+def _kinds_with(key: str) -> str:
+    return " or ".join(
+        f'"{kind}"' for kind, section in KINDS.items() if key in section.model_fields
+    )
 
 
 def _unknown_key(section: type[BaseModel], path: tuple[str | int, ...], prefix: str) -> str:
@@ -49,7 +58,12 @@ def _unknown_key(section: type[BaseModel], path: tuple[str | int, ...], prefix: 
         if field := section.model_fields.get(str(step)):
             section = next(_sections(field.annotation), section)
     key = str(path[-1])
-    if len(path) + bool(prefix) <= 2 and (advice := misplaced(key)):
+    if issubclass(section, ModelSettings) and (kinds := _kinds_with(key)):
+        kind = section.model_fields["kind"].default
+        return f'is not a setting of the kind "{kind}". Remove it, or set model.kind to {kinds}.'
+    # What `derive` may change is no section of a study file.
+    in_study = bool(prefix) or len(path) > 1 or section is Specification
+    if in_study and len(path) + bool(prefix) <= 2 and (advice := misplaced(key)):
         return f"is not a setting. {advice}"
     return f"is not a setting. {suggest(key, section.model_fields)}"
 

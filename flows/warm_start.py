@@ -1,9 +1,10 @@
 """Start a run's chains from where those of an earlier run ended."""
 
 from dataclasses import replace
+from typing import Any
 
 from macrovol.flows.runs import Reference, RunPlan
-from macrovol.models.protocol import State
+from macrovol.models.protocol import ModelSettings, State
 from macrovol.storage.checkpoints import Checkpoint, Checkpoints
 from macrovol.storage.errors import StoreError
 from macrovol.storage.run import COMPLETE
@@ -21,6 +22,12 @@ def _last_states(store: Store, source: Reference) -> list[State]:
     return [each.arrays["state"] for each in found if each] if all(found) else []
 
 
+def _same_settings(stored: dict[str, Any], model: ModelSettings) -> bool:
+    """A setting that an earlier release did not have was at its default."""
+    usual = model.reset(*type(model).model_fields).model_dump(mode="json")
+    return usual | stored == model.model_dump(mode="json")
+
+
 def warmed(store: Store, plan: RunPlan, earlier_id: str, warmup: int) -> RunPlan:
     """The plan with a warm start, if the earlier run is the same model of the same series."""
     attrs = store.writer(earlier_id).attributes()
@@ -29,7 +36,7 @@ def warmed(store: Store, plan: RunPlan, earlier_id: str, warmup: int) -> RunPlan
     source = Reference(earlier_id, attrs["chains"], attrs["draws"])
     before = store.writer(earlier_id).data()
     alike = (
-        attrs["settings"]["model"] == plan.model.model_dump(mode="json")
+        _same_settings(attrs["settings"]["model"], plan.model)
         and attrs["sampler_version"] == plan.model.sampler_version
         and attrs["convergence"]["converged"]
         and before["time"].values[0] == plan.data["time"].values[0]

@@ -48,7 +48,8 @@ def reported(
                 for attempt in result.attempts
             ]
             text = "\n".join(result.lines())
-            post(result.succeeded, text, latest=result.latest, vintages=vintages, **result.files)
+            details = {"latest": result.latest, "vintages": vintages, "cautions": result.cautions}
+            post(result.succeeded, text, **details, **result.files)
 
     try:
         yield post_result

@@ -12,6 +12,7 @@ from macrovol.storage.run import read_metadata
 
 COLUMNS = [
     *("id", "study", "label", "kind", "stage", "parent", "vintage", "status", "converged"),
+    "cautions",
     *("rhat", "ess_bulk", "ess_tail", "inefficiency", "chains", "draws", "seconds", "created"),
 ]
 DAMAGED = "damaged"
@@ -43,6 +44,7 @@ def describe(attrs: Mapping[str, Any], study: str | None = None) -> dict[str, An
         {column: verdict.get(column, attrs.get(column)) for column in COLUMNS}
         | {"study": study, "label": studies.get(study), "kind": settings["model.kind"]}
         | {"parent": (attrs["parent"] or {}).get("id")}
+        | {"cautions": len(attrs["cautions"]) if "cautions" in attrs else None}
         | attrs["scores"]
         | settings
     )

@@ -24,6 +24,10 @@ class ConvergenceWarning(UserWarning):
     """The run did not converge, so what is computed from its draws may be wrong."""
 
 
+class CautionWarning(UserWarning):
+    """The model does not suit its data, so its results may be wrong even if it converged."""
+
+
 def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
     """The valid names most like a wrong one, as text for a message."""
     close = difflib.get_close_matches(name, sorted(choices), n=count, cutoff=0)

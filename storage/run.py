@@ -11,6 +11,7 @@ import xarray as xr
 
 from macrovol.storage import chunks, selection, summaries
 from macrovol.storage.errors import (
+    CautionWarning,
     ConvergenceWarning,
     DamagedRun,
     PartialRunWarning,
@@ -220,10 +221,16 @@ class Run:
         if verdict and not verdict["converged"] and group not in DATA_GROUPS:
             message = f"Run {self.id} did not converge: {' '.join(verdict['problems'])}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        cautions = self.attrs.get("cautions", ())
+        for caution in cautions if group not in DATA_GROUPS else ():
+            message = f"Run {caution.get('run', self.id)} has a caution: {caution['message']}"
+            warnings.warn(message, CautionWarning, stacklevel=3)
         if name == volatility_name(stored):
             array = volatility(array)
         converged = bool(verdict and verdict["converged"])
-        return array.assign_attrs(run=self.id, status=self.status, converged=converged)
+        return array.assign_attrs(
+            run=self.id, status=self.status, converged=converged, cautions=len(cautions)
+        )
 
 
 def _by_name(paths: Sequence[str]) -> dict[str, str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 import xarray as xr
 
+from macrovol.analysis.inputs import is_standardized
 from macrovol.analysis.report.blocks import counted
 from macrovol.analysis.report.subject import Entry, Subject, span
 from macrovol.models.bvar.settings import BvarSettings
@@ -32,11 +33,13 @@ class Family:
     periods: pd.PeriodIndex
     variables: list[str]  # those that every member has, less uncertainty itself
     converged: bool
+    standardized: bool
     shocks: dict[str, dict[str, Traced]] = field(default_factory=dict)  # by shock, then by method
 
     @property
     def title(self) -> str:
-        return f"{self.system}, {span(self.periods)}"
+        units = ", in standard deviations of each variable" * self.standardized
+        return f"{self.system}, {span(self.periods)}{units}"
 
 
 def _key(entry: Entry) -> tuple[object, ...]:
@@ -45,7 +48,7 @@ def _key(entry: Entry) -> tuple[object, ...]:
         return (entry.id,)
     var, model = settings["var"], settings["model"]
     data = json.dumps([settings["data"], entry.attrs["file_hashes"], var["size"], var["sample"]])
-    return (entry.attrs["parent"]["id"], data, *map(model.get, SPECIFICATION))
+    return (entry.attrs["parent"]["id"], data, json.dumps([*map(model.get, SPECIFICATION)]))
 
 
 def group_vars(subject: Subject) -> list[list[Entry]]:
@@ -70,7 +73,10 @@ def _system(subject: Subject, entry: Entry) -> str:
     words = "VAR" if size == "all" else f"{size} VAR"
     words += f" with {counted(model['lags'], 'lag')}"
     words += f" and tightness {model['tightness']:g}"
-    words += f", own-lag mean {model['own_lag']:g}" * (model["own_lag"] != 1)
+    if isinstance(model["own_lag"], dict):
+        words += ", own-lag means by series"
+    elif model["own_lag"] != 1:
+        words += f", own-lag mean {model['own_lag']:g}"
     words += ", independent prior" * (model.get("prior") == "independent")
     if (cross := model.get("cross_tightness", USUAL_CROSS_TIGHTNESS)) != USUAL_CROSS_TIGHTNESS:
         words += f", cross tightness {cross:g}"
@@ -92,6 +98,7 @@ def load_family(subject: Subject, members: list[Entry]) -> Family:
         periods=subject.sample(first),
         variables=series[: len(series) - appended],
         converged=all(e.converged for e in subject.entries if e in members or e.id in parents),
+        standardized=is_standardized(subject.run(first)),
     )
     for entry in members:
         responses, shares = (subject.summary(entry, v) for v in ("responses", "variance_shares"))

@@ -11,13 +11,15 @@ from importlib.resources import files
 import jinja2
 
 from macrovol.analysis import charts
+from macrovol.analysis.cautions.listing import caution_lines
+from macrovol.analysis.cautions.review import Review
 from macrovol.analysis.export import write_csv
 from macrovol.analysis.report.blocks import Chart, Section, Table
 from macrovol.analysis.report.registry import SECTIONS
 from macrovol.analysis.report.sections.uncertainty import uncertainty_figure
 from macrovol.analysis.report.subject import Subject
 from macrovol.analysis.report.verdict import verdict_of
-from macrovol.storage.errors import ConvergenceWarning, StoreError
+from macrovol.storage.errors import CautionWarning, ConvergenceWarning, StoreError
 
 
 class Report:
@@ -29,12 +31,19 @@ class Report:
         unreadable = []
         with charts.house_style():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the report says so itself
+            warnings.simplefilter("ignore", CautionWarning)
             for build in SECTIONS:
                 try:
                     self.sections += filter(None, [build(subject)])
                 except StoreError as error:
                     unreadable.append(str(error))
-        self.verdict = verdict_of(subject, list(dict.fromkeys(unreadable)))
+        review, found = Review(subject.store), []
+        for entry in subject.complete:
+            try:
+                found.append((entry.label, review.of(entry.id)))
+            except StoreError as error:
+                unreadable.append(str(error))
+        self.verdict = verdict_of(subject, list(dict.fromkeys(unreadable)), caution_lines(found))
 
     def exhibits(self) -> list[Chart | Table]:
         blocks = (block for section in self.sections for block in section.blocks)

@@ -1,7 +1,8 @@
 """The verdict that opens a report."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from macrovol.analysis.report.blocks import counted
@@ -13,10 +14,17 @@ MOST_LISTED = 10
 
 @dataclass(frozen=True)
 class Verdict:
+    """`good` is of the sampling. `remarks` are on quantities that do not decide that."""
+
     good: bool
     headline: str
     details: list[str]
-    cautions: list[str]
+    remarks: list[str]
+    cautions: Sequence[str] = ()
+
+    @property
+    def style(self) -> str:
+        return "bad" if not self.good else "caution" if self.cautions else "good"
 
 
 def _trouble(entry: Entry) -> str:
@@ -45,14 +53,13 @@ def _of_experiments(
     return Verdict(not (details or wrong), headline, details + _capped(remarks), [])
 
 
-def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
-    """`unreadable` holds the errors met in reading the draws."""
+def _of_sampling(subject: Subject, unreadable: list[str]) -> Verdict:
     entries = subject.entries
     troubled = sorted(
         (entry for entry in entries if not entry.converged),
         key=lambda entry: entry.id != subject.record["baseline"],
     )
-    cautions = [
+    remarks = [
         f"{entry.label}: {' '.join(entry.convergence['cautions'])}"
         for entry in entries
         if entry.converged and entry.convergence["cautions"]
@@ -62,10 +69,10 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
         counts = Counter(entry.verdict.lower() for entry in troubled)
         listed = ", ".join(f"{count:,} {state}" for state, count in counts.items())
         return Verdict(
-            False, f"Of {counted(len(entries), 'run')}: {listed}.", details, _capped(cautions)
+            False, f"Of {counted(len(entries), 'run')}: {listed}.", details, _capped(remarks)
         )
     if experiments := [entry.attrs["scores"] for entry in entries if entry.stage == "montecarlo"]:
-        return _of_experiments(experiments, details, cautions)
+        return _of_experiments(experiments, details, remarks)
     judged = [entry.convergence for entry in entries if entry.convergence["rhat"]]
     if unreadable:
         headline = "Some stored draws cannot be read, so this report is incomplete."
@@ -78,4 +85,9 @@ def verdict_of(subject: Subject, unreadable: list[str]) -> Verdict:
             f"{runs} converged: the main results have R-hat up to {rhat:.3f} and a bulk ESS from "
             f"{ess:,.0f}."
         )
-    return Verdict(not unreadable, headline, details, _capped(cautions))
+    return Verdict(not unreadable, headline, details, _capped(remarks))
+
+
+def verdict_of(subject: Subject, unreadable: list[str], cautions: Sequence[str] = ()) -> Verdict:
+    """`unreadable` holds the errors met in reading the draws."""
+    return replace(_of_sampling(subject, unreadable), cautions=_capped(list(cautions)))

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from macrovol.analysis.escaping import printable
@@ -48,7 +48,7 @@ def _verdict(run: Run) -> list[str]:
     line = f"{'converged' if verdict['converged'] else 'NOT CONVERGED'}: {size}"
     if verdict["rhat"]:
         line += f", R-hat at most {verdict['rhat']:.3f}, ESS at least {verdict['ess_bulk']:.0f}"
-    return [line, *verdict["problems"], *(f"Caution: {each}" for each in verdict["cautions"])]
+    return [line, *verdict["problems"], *(f"Note: {each}" for each in verdict["cautions"])]
 
 
 def _variables(run: Run) -> list[str]:
@@ -68,12 +68,13 @@ def _variables(run: Run) -> list[str]:
     return lines
 
 
-def describe_run(run: Run) -> str:
+def describe_run(run: Run, cautions: Sequence[Mapping[str, Any]]) -> str:
     attrs = run.attrs
     lines = [
         f"Run {run.id}, {run.url}",
         *(f"{study}/{label}" for study, label in attrs["studies"].items()),
         *_verdict(run),
+        *(f"Caution{' of its parent' * ('run' in each)}: {each['message']}" for each in cautions),
         *(f"Note: {note}" for note in attrs["notes"]),
         *_block(
             "Scores",

@@ -58,6 +58,9 @@ class ProgressDisplay(Observer):
     def noted(self, note: str) -> None:
         self.bars.console.print(f"Note: {printable(note)}", style="yellow", soft_wrap=True)
 
+    def cautioned(self, caution: str) -> None:
+        self.bars.console.print(f"Caution: {printable(caution)}", style="yellow", soft_wrap=True)
+
     def waiting(self, what: str) -> None:
         self.bars.update(self.overall, description=what)
         self.began = self.logged = time.monotonic()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 BOUND = "NUMBER|DIM=VALUE"
+UNITLESS = ("center", "scale", "transform", "group", "variance_shares")
 
 
 def _quantiles(texts: list[str]) -> list[float]:
@@ -70,10 +71,30 @@ def _frequency(store: "Store", result: "xr.Dataset") -> str | None:
 
     if "time" not in result.coords:
         return None
-    ids = result["id"].values if "run" in result.dims else [result.attrs["run"]]
-    times = (store.run(str(each)).group("observed_data").indexes["time"] for each in ids)
+    times = (run.group("observed_data").indexes["time"] for run in _runs_of(store, result))
     first, *others = {as_periods(time).freqstr for time in times}
     return None if others else first
+
+
+def _runs_of(store: "Store", result: "xr.Dataset") -> list["StoredRun"]:
+    ids = result["id"].values if "run" in result.dims else [result.attrs["run"]]
+    return [store.run(str(each)) for each in ids]
+
+
+def _units_note(store: "Store", result: "xr.Dataset", variable: str) -> str | None:
+    from macrovol.analysis.inputs import is_standardized
+
+    by_series = {"series", "aggregate", "sector_series"}.intersection(result.coords)
+    if (
+        by_series
+        and variable not in UNITLESS
+        and any(map(is_standardized, _runs_of(store, result)))
+    ):
+        return (
+            "The series were standardised, so a result that has units is in their standard "
+            'deviations. The variable "scale" holds those.'
+        )
+    return None
 
 
 @app.command()
@@ -143,6 +164,8 @@ def query(
             else:
                 name = "value" if array.name in array.coords else str(array.name)
                 result = array.to_dataset(name=name, promote_attrs=True)
+    if note := _units_note(results, result, variable):
+        say(note)
     if output or form in ("csv", "json"):
         emit(result, form or "csv", output)
     else:

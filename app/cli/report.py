@@ -67,4 +67,6 @@ def report(
         ) from None
     if not page.verdict.good:
         tell(f"Warning: {page.verdict.headline}")
+    for caution in page.verdict.cautions:
+        tell(f"Caution: {caution}")
     print(f"{folder.url}/{name}")

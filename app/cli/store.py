@@ -1,6 +1,7 @@
 """The commands that look at a store."""
 
 import json
+import re
 from typing import Annotated
 
 import typer
@@ -47,11 +48,15 @@ def show(
     as_json: Annotated[bool, Option("--json", help="The run's attributes, as JSON.")] = False,
 ) -> None:
     """Show a run's verdict, variables, settings and provenance."""
+    from macrovol.analysis.cautions.review import Review
     from macrovol.cli.description import describe_run
     from macrovol.stores import open_store
 
-    found = open_store(store)[run]
-    print(json.dumps(found.attrs, indent=1) if as_json else describe_run(found))
+    results = open_store(store)
+    found = results[run]
+    cautions = Review(results).of(found.id)
+    attrs = found.attrs | {"cautions": cautions}
+    print(json.dumps(attrs, indent=1) if as_json else describe_run(found, cautions))
 
 
 @app.command()
@@ -83,7 +88,7 @@ def derive(
     with plain_warnings():
         new = derivation.derive(open_store(store), run, **changes)
     for problem in new.attrs["convergence"]["problems"]:
-        tell(f"Not converged: {problem.replace('sampler.draws', 'draws')}")
+        tell(f"Not converged: {re.sub(r'(sampler|var)[.]draws', 'draws', problem)}")
     print(new.id)
 
 

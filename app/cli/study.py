@@ -81,6 +81,7 @@ def check(
     from macrovol.cli.tables import SHORT_ID
     from macrovol.cli.terminal import duration, print_table, say
     from macrovol.flows.lifecycle import is_finished
+    from macrovol.flows.limits import require_room
     from macrovol.storage.store import Store
 
     plan, results = (
@@ -88,8 +89,11 @@ def check(
         Store(store_url(store)),
     )
     results.check_format(plan.study.name)
+    require_room(results, list(plan.runs.values()))
     for note in plan.notes:
         say(f"Note: {note}", "yellow")
+    for caution in plan.cautions:
+        say(f"Caution: {caution}", "yellow")
     first = plan.runs[plan.baseline or next(iter(plan.runs))]
     say(f'Data of "{first.label}": {_contents(first.data)}.')
     pending = [run for run in plan.runs.values() if not is_finished(results, run)]

@@ -21,7 +21,8 @@ FIGURES = {
 def verdict_of(row: Mapping[Any, Any]) -> str:
     if row["status"] != "complete":
         return str(row["status"])
-    return "converged" if row["converged"] else "NOT CONVERGED"
+    verdict, count = "converged" if row["converged"] else "NOT CONVERGED", row.get("cautions") or 0
+    return f"{verdict}, {count:.0f} caution{'s' * (count > 1)}" if count > 0 else verdict
 
 
 def print_runs(runs: "pd.DataFrame", *columns: str) -> None:
@@ -62,7 +63,9 @@ def print_trouble(result: "StudyResult") -> None:
             for problem in verdict["problems"][:1]:  # `show` has the rest
                 say(f"Not converged: {outcome.label}: {problem}", "red")
             if verdict["cautions"] and verdict["converged"]:
-                say(f"Caution: {outcome.label}: {' '.join(verdict['cautions'])}", "yellow")
+                say(f"Note: {outcome.label}: {' '.join(verdict['cautions'])}", "yellow")
+    for caution in result.cautions():
+        say(f"Caution: {caution}", "yellow")
     say(f"{result.tally()} Store: {result.store.url}")
 
 

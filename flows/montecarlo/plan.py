@@ -10,7 +10,7 @@ from macrovol.flows.montecarlo.experiment import STAGE, Experiment
 from macrovol.flows.montecarlo.replication import Replicator, model_of, overlap
 from macrovol.flows.montecarlo.settings import MonteCarloSettings
 from macrovol.flows.montecarlo.values import Rule, check_rules
-from macrovol.flows.plan import Panels, StudyPlan, plan_model
+from macrovol.flows.plan import Panels, StudyPlan, plan_model, suited_panel
 from macrovol.flows.runs import Estimate, RunPlan
 from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
 from macrovol.flows.study import Study, changed
@@ -90,8 +90,11 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[RunP
         other = validate_model(changed(table, changes)["model"])
     except StudyError as error:
         raise StudyError(f"In montecarlo.simulate: {error}") from None
-    data = panels(specification.data, type(other))
-    *needs, fitted = plan_model(f"{label}/fitted", specification.model, base, data)
+    other, data_settings, data = suited_panel(panels, other, specification.data)
+    model = specification.model
+    if data_settings != specification.data:  # the data is in levels, for the fitted model too
+        model = model.model_copy(update=model.for_levels())
+    *needs, fitted = plan_model(f"{label}/fitted", model, base, data)
     *before, simulated = plan_model(f"{label}/simulated", other, base, data)
     if fitted.data.sizes["series"] != simulated.data.sizes["series"]:
         raise StudyError("The two models use different series. Change montecarlo.simulate.")
@@ -127,7 +130,7 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[RunP
         },
     )
     experiment = replace(experiment, notes=(*experiment.notes, *_explosions(experiment)))
-    settings = {"data": specification.data.model_dump(mode="json", exclude_defaults=True)}
+    settings = {"data": data_settings.model_dump(mode="json", exclude_defaults=True)}
     plans = [*needs, *before, *[simulated] * from_posterior, experiment]
     return [replace(plan, settings=plan.settings | settings) for plan in plans]
 

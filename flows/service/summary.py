@@ -94,13 +94,14 @@ class Summary(Observer):
         row = self.rows[outcome.id]
         if outcome.error:
             row.update(state="failed", message=outcome.error)
-        elif verdict := self.store.run(outcome.id).attrs["convergence"]:
+        elif verdict := (attrs := self.store.run(outcome.id).attrs)["convergence"]:
+            cautions = [f"Caution: {each['message']}" for each in attrs.get("cautions", ())]
             row.update(
                 state="converged" if verdict["converged"] else "NOT CONVERGED",
                 percent=100,
                 rhat=verdict["rhat"] and round(verdict["rhat"], 3),
                 ess_bulk=verdict["ess_bulk"] and round(verdict["ess_bulk"]),
-                message=" ".join(verdict["problems"][:1]),
+                message=" ".join([*verdict["problems"][:1], *cautions]),
             )
 
 

@@ -245,6 +245,8 @@ def test_a_study_with_every_source_pinned_cannot_be_refreshed(monitor):
 
 def test_the_webhook_hears_of_success_and_failure_but_not_of_nothing(started):
     posts, warnings = [], []
+    started.extra = VAR.replace('"log"', '"log-growth"')  # under a prior for levels
+    assert started.refresh() == {"2020-03": "published"}
 
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -267,6 +269,9 @@ def test_the_webhook_hears_of_success_and_failure_but_not_of_nothing(started):
             raise OSError("disk")
         server.shutdown()
     assert [post["status"] for post in posts] == ["success", "failure", "failure"]
+    (caution,) = posts[0]["cautions"]
+    assert 'such as growth rates: "RPI"' in caution
+    assert f"Caution: {caution}" in posts[0]["text"]
     assert posts[1]["vintages"][0]["status"] == "held"
     assert (posts[1]["latest"], warnings) == ("2020-03", [])
 

@@ -17,10 +17,11 @@ from macrovol.analysis import diagnostics
 from macrovol.flows import lifecycle
 from macrovol.flows.driver import run_chain
 from macrovol.flows.montecarlo import batches
+from macrovol.flows.warm_start import warmed
 from macrovol.sources.archive import Archive
 from support.frozen_store import checksums, unpack
 from support.runs import experiment_in_process, experiments_of, plan_of
-from support.stores import command
+from support.stores import command, declare_converged
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these chains are short
 
@@ -118,6 +119,19 @@ def test_the_archive_and_the_record_of_refreshes_are_read(store):
     assert refreshed == "Nothing new.\nmonitor@latest is the vintage 2020-03.\n"
     table = mv.real_time_table(store, "monitor")
     assert table.count().to_dict() == {"2020-02": 25, "2020-03": 26}
+
+
+@pytest.mark.parametrize("run", [*KINDS, VAR, "gfsv/baseline/effects", "experiment"])
+def test_every_kind_of_run_is_checked_for_cautions(store, run):
+    assert "cautions" not in store[run].attrs
+    checks = [each["check"] for each in json.loads(output_of("show", run, "--json"))["cautions"]]
+    assert ("few-periods" in checks) == (run != "experiment")
+
+
+def test_a_run_can_start_warm_from_one_that_lacks_a_newer_setting(writable):
+    plan = plan_of("studies/bvar-sv.toml").runs[writable["bvar-sv"].id]
+    declare_converged(writable, plan.id)
+    assert warmed(writable, plan, plan.id, 2).warm_start.id == plan.id
 
 
 def go_on(store, plan, study):

@@ -110,8 +110,8 @@ def _findings(family: Family) -> list[str]:
         share = traced.shares["q50"].sel(series=variable)[-1]
         findings.append(
             f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
-            f"{median} (68% band {low} to {high}), and explains {float(share):.1%} of its "
-            f"variance at {int(share['horizon'])} {unit}s."
+            f"{median}{' of its s.d.' * family.standardized} (68% band {low} to {high}), and "
+            f"explains {float(share):.1%} of its variance at {int(share['horizon'])} {unit}s."
         )
         for other in others:
             same = other.responses.sel(series=variable, horizon=top["horizon"])
@@ -126,8 +126,9 @@ def section(subject: Subject) -> Section | None:
     families = [load_family(subject, members) for members in groups[:MOST_FAMILIES]]
     text = (
         "Shocks are of one standard deviation, identified by a Cholesky factor in the order of the "
-        "rows. Responses are in each variable's own units, so in percent for 100 times a log."
+        "rows. Responses are in each variable's own units, so in percent for 100 times a log"
     )
+    text += ", unless a caption says otherwise." if any(f.standardized for f in families) else "."
     if any(entry.stage == "var" for entry in subject.having("responses")):
         text += (
             " Uncertainty is ordered last unless a caption says otherwise, and a group's own part "

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from macrovol.analysis import charts
+from macrovol.analysis.inputs import scale_of
 from macrovol.analysis.lead_lag import extreme_sectors, high_less_low, lead_correlations
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table
 from macrovol.analysis.report.hierarchy import Hierarchy, featured_hierarchy
@@ -20,8 +21,9 @@ NORMAL_95 = 1.645
 
 def _prior_and_posterior(model: Hierarchy) -> Figure:
     shock, variables = model.shocks[0], model.variables()
-    prior = model.constants["impact_prior_mean"].sel(shock=shock)
-    posterior = model.subject.run(model.entry).summary("impacts", shock=shock)["q50"].squeeze()
+    run = model.subject.run(model.entry)
+    prior = scale_of(run) * model.constants["impact_prior_mean"].sel(shock=shock)
+    posterior = scale_of(run) * run.summary("impacts", shock=shock)["q50"].squeeze()
     legend, labels = ["A sector", "No change"], ("Prior median", "Posterior median")
     sheet, grid = multiples(variables, legend, model.converged, 3, labels)
     for axes, series in zip(grid.values(), variables.values(), strict=True):

@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from macrovol.analysis import charts
+from macrovol.analysis.inputs import scale_of
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
@@ -16,7 +17,7 @@ MOST_COMPONENTS, MOST_RUNS = 5, 8
 
 
 def _volatilities(subject: Subject, entry: Entry) -> Figure:
-    summary = subject.summary(entry, "volatility")
+    summary = subject.summary(entry, "volatility") * scale_of(subject.run(entry))
     sheet, placed = multiples(summary["series"].values, charts.BANDS, entry.converged, columns=4)
     for name, axes in placed.items():
         handles = charts.draw_bands(axes, summary.sel(series=name))
@@ -58,7 +59,10 @@ def section(subject: Subject) -> Section | None:
     if not (entries := subject.of_kind("bvar-sv")[:MOST_RUNS]):
         return None
     lead = entries[0]
-    caption = f"The standard deviation of each series' structural shock, run {lead.marked_label}."
+    caption = (
+        "The standard deviation of each series' structural shock, in the series' own units, run "
+        f"{lead.marked_label}."
+    )
     blocks: list[Block] = [Chart("volatilities", caption, _volatilities(subject, lead))]
     medians = {entry.id: _medians(subject, entry) for entry in entries}
     if medians[lead.id].shape[1] < 2:
