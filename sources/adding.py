@@ -1,11 +1,12 @@
 """Which vintage each file is, when a user adds files by hand."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from macrovol.sources.archive import Archive
 from macrovol.sources.catalog import PUBLISHERS, contradiction, inspect, label_in, label_of
-from macrovol.sources.errors import DataError, listing
+from macrovol.sources.errors import DataError, NoTableError, UnsettledError, listing
 from macrovol.sources.tables.containers import read_bytes, unpack
 from macrovol.sources.tables.table import Table
 from macrovol.sources.vintages import this_month
@@ -20,13 +21,31 @@ def _unpacked(paths: Sequence[Path]) -> dict[str, bytes]:
     return files
 
 
+def _without_notes(
+    source: str, files: dict[str, bytes], say: Callable[[str], None]
+) -> dict[str, bytes]:
+    """Publishers pack their notes beside the data. Notes alone are left to be refused."""
+    notes = []
+    for name, content in files.items() if len(files) > 1 else ():
+        try:
+            inspect(source, name, content)
+        except NoTableError:
+            notes.append(name)
+    if len(notes) == len(files):
+        return files
+    for name in notes:
+        say(f"Passed over {name}: it holds no time series.")
+    return {name: content for name, content in files.items() if name not in notes}
+
+
 def _overtaken(archive: Archive, source: str, table: Table) -> str | None:
     """Why a table cannot be the newest: the archive has all its series to a later date."""
     last = table.frame.index[-1]
     for label in archive.vintages(source)[-1:]:
-        for held in (each.table.frame for each in archive.tables(source, label)):
-            if set(table.frame) <= set(held) and held.index[-1].start_time > last.end_time:
-                return f"stops in {last}, while the vintage {label} runs to {held.index[-1]}"
+        with contextlib.suppress(UnsettledError):
+            for held in (each.table.frame for each in archive.tables(source, label)):
+                if set(table.frame) <= set(held) and held.index[-1].start_time > last.end_time:
+                    return f"stops in {last}, while the vintage {label} runs to {held.index[-1]}"
     return None
 
 
@@ -72,6 +91,8 @@ def sort_into_vintages(
             )
         if others := sorted(dated.keys() - files.keys()):
             say(f"Passed over the other vintages: {listing(others)}.")
+    else:
+        files = _without_notes(source, files, say)
     if vintage:
         return {vintage: files}
     vintages: dict[str, dict[str, bytes]] = {}

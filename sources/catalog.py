@@ -1,11 +1,12 @@
 """The sources that have a publisher, and what a file must be to count as one of theirs."""
 
+import contextlib
 import re
 from typing import NamedTuple
 
 import pandas as pd
 
-from macrovol.sources.errors import DataError, NoTableError
+from macrovol.sources.errors import DataError, NoTableError, UnsettledError
 from macrovol.sources.publishers.bea import read_accounts
 from macrovol.sources.reading import read_grids, read_tables
 from macrovol.sources.tables.table import Table
@@ -48,9 +49,11 @@ def inspect(source: str, name: str, content: bytes) -> list[Table]:
         if not read_accounts(read_grids(content, name)):
             raise NoTableError(f"{name} holds no bridge, supply or use table.\nCheck the file.")
         return []
-    tables = read_tables(content, name)
     if source not in PUBLISHERS:
-        return tables
+        with contextlib.suppress(UnsettledError):  # a study's settings will say how to read it
+            return read_tables(content, name)
+        return []
+    tables = read_tables(content, name)
     publisher = PUBLISHERS[source]
     for table in tables:
         if publisher.layout not in (None, table.layout):

@@ -105,3 +105,17 @@ def test_a_stale_current_fred_qd_is_not_taken_for_this_months(run, monkeypatch):
         publisher.serve("/current.csv", fred_qd_vintage("2019-01"))
         with pytest.raises(DataError, match="stops in 2018Q4"):
             run("fetch", "fred-qd", "--url", url)
+
+
+def test_add_takes_a_publishers_zip_with_its_notes_and_a_file_that_needs_settings(run, tmp_path):
+    members = {"API.csv": levels().to_csv().encode(), "Metadata.csv": b"Code,Note\nA,Real GDP\n"}
+    (tmp_path / "bank.zip").write_bytes(zipped(members))
+    assert "Passed over Metadata.csv" in run("add", "bank", "bank.zip").stderr
+    (tmp_path / "bare.txt").write_text("1.5 2.5\n1.6 2.4\n1.7 2.2\n1.9 2.1\n")
+    run("add", "bare", "bare.txt")
+    levels().to_csv(tmp_path / "dated.csv")
+    run("add", "bare", "dated.csv")
+    assert [line.split(maxsplit=2)[2] for line in run("list").stdout.splitlines()] == [
+        "API.csv",
+        "bare.txt, dated.csv",
+    ]

@@ -49,7 +49,7 @@ def sheet_rows(path, name=None):
 def assert_same(frame, raw, dates):
     """Every value, on the dates that the raw file gives it."""
     raw = raw.apply(pd.to_numeric, errors="coerce").set_axis(
-        pd.PeriodIndex(dates, frame.index.freq)
+        pd.PeriodIndex(dates, freq=frame.index.freq)
     )
     raw = raw.dropna(how="all")
     assert frame.dropna(how="all").index.equals(raw.index)
