@@ -40,9 +40,9 @@ def misplaced(key: str) -> str | None:
     }
     for name, sections in homes.items():
         if any(key in section.model_fields for section in sections):
-            where = f"[{name}]" + f" of the kind {_kinds_with(key)}" * (
-                name == "model" and key != "kind"
-            )
+            where = f"[{name}]"
+            if name == "model" and key != "kind":
+                where += f" of the kind {_kinds_with(key)}"
             return f'It belongs under {where}, and is "{name}.{key}" in sweeps and in --set.'
     return None
 

@@ -68,16 +68,11 @@ def calibrate(settings: HivarSettings, data: xr.Dataset, agnostic: xr.Dataset) -
     )
     design = Design(settings, scaled(data, scaling))
     means = agnostic[["common_variance", "covariance"]].astype(float).mean(["chain", "draw"])
-    inward = scaling.inverse()
-    variance, covariance = (design.scales * scaling.scale) ** 2, own_variances(design)
-    covariance = design.rescaled_covariance(covariance, scaling)
-    modelled = np.setdiff1d(np.arange(len(variance)), design.instruments)
-    variance[modelled] = means["common_variance"].values
-    covariance[modelled] = means["covariance"].values
-    variance, covariance = (
-        variance * inward.scale**2,
-        design.rescaled_covariance(covariance, inward),
-    )
+    variance, covariance = design.scales**2, own_variances(design)
+    modelled = np.setdiff1d(np.arange(count), design.instruments)
+    variance[modelled] = means["common_variance"].values / scaling.scale[modelled] ** 2
+    units = design.rescaled_covariance(np.ones_like(covariance), scaling)
+    covariance[modelled] = means["covariance"].values / units[modelled]
     priors = impact_prior(design, data, variance)
     mean, sd = (scaling.rows(x[: len(settings.named)].T) for x in priors)
     data = data.assign(
