@@ -93,7 +93,7 @@ services:
       - sh
       - -c
       - >-
-        python -m macrovol.flows.access /keys/dask.pem &&
+        python -m macrovol.flows.cluster.access /keys/dask.pem &&
         exec dask scheduler --protocol tls --host 0.0.0.0 --port 8786
         --no-dashboard --dashboard-address 127.0.0.1:8787
     environment: *dask

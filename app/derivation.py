@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from macrovol.analysis.cautions.review import Review
-from macrovol.flows.derived import plan_derived
 from macrovol.flows.errors import StudyError
-from macrovol.flows.in_process import run_here
+from macrovol.flows.planning.derived import plan_derived
+from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage.errors import CautionWarning, StoreError
 from macrovol.storage.run import Run
 from macrovol.storage.store import Store

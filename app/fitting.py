@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.in_process import run_here
-from macrovol.flows.limits import lack_of_memory
-from macrovol.flows.plan import plan_model, suited, with_cautions
-from macrovol.flows.settings import SamplerSettings
-from macrovol.flows.validation import validate, validate_model
+from macrovol.flows.planning.limits import lack_of_memory
+from macrovol.flows.planning.study_plan import plan_model, suited, with_cautions
+from macrovol.flows.sampling.in_process import run_here
+from macrovol.flows.study.settings import SamplerSettings
+from macrovol.flows.study.validation import validate, validate_model
 from macrovol.models.protocol import ModelError
 from macrovol.sources.panel import panel_from_frame
 from macrovol.storage.errors import CautionWarning, ConvergenceWarning

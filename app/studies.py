@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
+from macrovol.flows.execution.outcomes import StudyResult
 from macrovol.flows.montecarlo.plan import plan_experiments
-from macrovol.flows.outcomes import StudyResult
-from macrovol.flows.plan import StudyPlan, plan_study
-from macrovol.flows.study import Study, load_study
-from macrovol.flows.validation import suggest
+from macrovol.flows.planning.study_plan import StudyPlan, plan_study
+from macrovol.flows.study.reading import Study, load_study
+from macrovol.flows.study.validation import suggest
 from macrovol.locations import archive_url, store_url
 from macrovol.presets import presets
 from macrovol.sources.archive import Archive

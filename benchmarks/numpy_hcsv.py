@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy_primitives import draw_banded, draw_gaussians, draw_indicators, outer_rows
 
-from macrovol.kernels.autoregression import ProcessPrior
 from macrovol.kernels.hcsv.structures import Panel, Prior
-from macrovol.kernels.mixture import MEANS, VARIANCES
+from macrovol.kernels.volatility.autoregression import ProcessPrior
+from macrovol.kernels.volatility.mixture import MEANS, VARIANCES
 from macrovol.models.protocol import Array, State
 
 

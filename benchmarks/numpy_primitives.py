@@ -5,7 +5,7 @@ from numpy.random import Generator
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.blas import dtbsv
 
-from macrovol.kernels.mixture import MEANS, VARIANCES, WEIGHTS
+from macrovol.kernels.volatility.mixture import MEANS, VARIANCES, WEIGHTS
 from macrovol.models.protocol import Array
 
 

@@ -12,7 +12,6 @@ from scipy.linalg.blas import dsyrk, dtbmv, dtbsv, dtrsv
 from scipy.linalg.lapack import dpbtrf, dpotrf
 from scipy.special import ndtr, ndtri
 
-from macrovol.kernels.mixture import MEANS, VARIANCES, WEIGHTS
 from macrovol.kernels.svmvar.structures import (
     PERSISTENCE,
     VARIANCE_SHAPE,
@@ -25,6 +24,7 @@ from macrovol.kernels.svmvar.structures import (
     residuals_of,
     uncertainty_in_means,
 )
+from macrovol.kernels.volatility.mixture import MEANS, VARIANCES, WEIGHTS
 from macrovol.models.protocol import Array
 
 BLOCKS = (40, 8)

@@ -12,8 +12,8 @@ from numpy_primitives import draw_banded, draw_gaussians, draw_indicators, outer
 from scipy.linalg.blas import dsyrk, dtbmv, dtbsv, dtrsv
 from scipy.linalg.lapack import dpbtrf, dpotrf
 
-from macrovol.kernels.mixture import MEANS, PRECISIONS
 from macrovol.kernels.triangular.structures import Regression, VolatilityPrior
+from macrovol.kernels.volatility.mixture import MEANS, PRECISIONS
 from macrovol.models.bvar_sv.model import BvarSv
 from macrovol.models.gfsv.model import Gfsv
 from macrovol.models.protocol import Array, State

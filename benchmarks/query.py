@@ -24,7 +24,7 @@ def write_run(url: Path, run_id: str, variable: str, sizes: dict[str, int]) -> N
     import pandas as pd
     import xarray as xr
 
-    from macrovol.flows.settings import SamplerSettings
+    from macrovol.flows.study.settings import SamplerSettings
     from macrovol.models.hcsv.settings import HcsvSettings
     from macrovol.storage.layout import MARKER, Variable
     from macrovol.storage.store import Store

@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from watching import Stopwatch, watch_memory
 
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
 from macrovol.flows.montecarlo.execute import run_experiments
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.planning.runs import RunPlan
 from macrovol.storage.store import Store
 from macrovol.studies import make_plan
 

@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 from timing import race, step_seconds, sweep_seconds
 
 from macrovol.analysis.diagnostics import diagnose
-from macrovol.flows import lifecycle
-from macrovol.flows.driver import run_chain
-from macrovol.flows.plan import plan_model
-from macrovol.flows.settings import SamplerSettings
+from macrovol.flows.planning.study_plan import plan_model
+from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.driver import run_chain
+from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.protocol import Array
 from macrovol.storage.store import Store
 

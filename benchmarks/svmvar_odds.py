@@ -12,12 +12,12 @@ import numpy as np
 from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
-from macrovol.kernels.in_mean import draw_factors
 from macrovol.kernels.svmvar import uncertainty
 from macrovol.kernels.svmvar.bridge import slide
 from macrovol.kernels.svmvar.equations import draw_equations
 from macrovol.kernels.svmvar.idiosyncratic import draw_every_idiosyncratic
 from macrovol.kernels.svmvar.structures import State, common_part, residuals_of
+from macrovol.kernels.volatility.in_mean import draw_factors
 from macrovol.models.svmvar.model import Svmvar
 from macrovol.studies import make_plan
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from watching import Stopwatch, watch_memory
 
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
 from macrovol.storage.store import Store
 from macrovol.studies import make_plan
 

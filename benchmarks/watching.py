@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import psutil
 
-from macrovol.flows.outcomes import Observer, Outcome
+from macrovol.flows.execution.outcomes import Observer, Outcome
 
 
 class Stopwatch(Observer):

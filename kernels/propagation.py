@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrovol.kernels.elementary import exp
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.simd.elementary import exp
 
 
 class System(NamedTuple):

@@ -3,8 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from macrovol.flows.loopback import free_port
-from macrovol.flows.prefect_server import NO_TELEMETRY, new_password, pointed_at, start_server
+from macrovol.flows.execution.loopback import free_port
+from macrovol.flows.execution.prefect_server import (
+    NO_TELEMETRY,
+    new_password,
+    pointed_at,
+    start_server,
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -8,7 +8,7 @@ from macrovol.cli import options
 from macrovol.locations import store_url
 
 if TYPE_CHECKING:
-    from macrovol.flows.outcomes import StudyResult
+    from macrovol.flows.execution.outcomes import StudyResult
 
 app = typer.Typer()
 
@@ -56,7 +56,7 @@ def montecarlo(
     from macrovol.cli.progress import ProgressDisplay
     from macrovol.cli.tables import print_trouble
     from macrovol.cli.terminal import say
-    from macrovol.flows.execute import execute
+    from macrovol.flows.execution.executor import execute
     from macrovol.flows.montecarlo.execute import run_experiments
     from macrovol.storage.store import Store
     from macrovol.studies import make_plan

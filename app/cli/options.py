@@ -39,7 +39,7 @@ Webhook = Annotated[
 
 
 def parse_overrides(texts: list[str] | None) -> dict[str, Any]:
-    from macrovol.flows.study import parse_override
+    from macrovol.flows.study.reading import parse_override
 
     return dict(map(parse_override, texts or ()))
 
@@ -51,6 +51,6 @@ def by_name(reference: Any) -> Any:
     found = re.fullmatch(r"(.+?\.toml)([@/].*)?", reference or "", re.IGNORECASE)
     if not (found and Path(found[1]).is_file()):
         return reference
-    from macrovol.flows.study import load_study
+    from macrovol.flows.study.reading import load_study
 
     return load_study(Path(found[1])).name + (found[2] or "")

@@ -10,8 +10,8 @@ from rich.table import Column
 
 from macrovol.analysis.escaping import printable
 from macrovol.cli.terminal import console, duration, say
-from macrovol.flows.outcomes import Observer, Outcome
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.execution.outcomes import Observer, Outcome
+from macrovol.flows.planning.runs import RunPlan
 
 LOG_SECONDS = 30.0
 

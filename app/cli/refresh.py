@@ -36,9 +36,9 @@ def refresh(
     """Archive a study's new vintages, estimate it on each, and publish what converged."""
     from macrovol.cli.progress import ProgressDisplay
     from macrovol.cli.terminal import say
-    from macrovol.flows.execute import Executor
-    from macrovol.flows.refresh import Refresh, parse_span
-    from macrovol.flows.webhook import reported
+    from macrovol.flows.execution.executor import Executor
+    from macrovol.flows.refresh.vintages import Refresh, parse_span
+    from macrovol.flows.refresh.webhook import reported
     from macrovol.sources.archive import Archive
     from macrovol.storage.store import Store
     from macrovol.studies import open_study

@@ -35,7 +35,7 @@ def report(
     from macrovol.analysis.report.page import Report
     from macrovol.analysis.report.subject import Subject
     from macrovol.cli.results import tell
-    from macrovol.flows.reporting import REPORT, record_of_run
+    from macrovol.flows.execution.reporting import REPORT, record_of_run
     from macrovol.storage.files import Folder
     from macrovol.stores import open_store
 

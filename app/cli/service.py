@@ -14,7 +14,7 @@ from macrovol.locations import archive_url, store_url
 
 if TYPE_CHECKING:
     from macrovol.flows.service.job import Options
-    from macrovol.flows.study import Study
+    from macrovol.flows.study.reading import Study
 
 app = typer.Typer()
 
@@ -36,10 +36,10 @@ def _absolute(location: str | None) -> str | None:
 
 def _prepare(study: str, overrides: list[str] | None, **choices: Any) -> tuple["Study", "Options"]:
     """Refuse here all that can be seen from here. Only the runner can check its own archive."""
-    from macrovol.flows.execute import check_cluster_options
-    from macrovol.flows.plan import plan_study
+    from macrovol.flows.execution.executor import check_cluster_options
+    from macrovol.flows.planning.study_plan import plan_study
+    from macrovol.flows.refresh.webhook import check_webhook
     from macrovol.flows.service.job import Options
-    from macrovol.flows.webhook import check_webhook
     from macrovol.sources.archive import Archive
     from macrovol.sources.vintages import Vintage
     from macrovol.studies import open_study
@@ -81,7 +81,7 @@ def serve(
 ) -> None:
     """Run submissions and schedules until stopped."""
     from macrovol.cli.terminal import say
-    from macrovol.flows.execute import check_cluster_options
+    from macrovol.flows.execution.executor import check_cluster_options
     from macrovol.flows.service import runner
 
     check_cluster_options(scheduler, workers)
@@ -193,7 +193,7 @@ def schedule(
 ) -> None:
     """Refresh a study on a schedule, daily by default. Scheduling it again replaces it."""
     from macrovol.cli.terminal import print_table
-    from macrovol.flows.releases import moving_sources
+    from macrovol.flows.refresh.releases import moving_sources
     from macrovol.flows.service import schedules
     from macrovol.flows.service.connection import connected
     from macrovol.studies import study_name

@@ -76,7 +76,7 @@ def derive(
     """Estimate a stored VAR again with changes, from the store alone. Prints the new run's id."""
     from macrovol import derivation
     from macrovol.cli.results import plain_warnings, tell
-    from macrovol.flows.study import parse_override
+    from macrovol.flows.study.reading import parse_override
     from macrovol.stores import open_store
 
     changes = dict(map(parse_override, overrides or ()))

@@ -14,7 +14,7 @@ from macrovol.presets import presets
 if TYPE_CHECKING:
     import xarray as xr
 
-    from macrovol.flows.plan import StudyPlan
+    from macrovol.flows.planning.study_plan import StudyPlan
 
 app = typer.Typer()
 
@@ -80,8 +80,8 @@ def check(
     """Validate a study, load its data, list its runs, and estimate time and disk."""
     from macrovol.cli.tables import SHORT_ID
     from macrovol.cli.terminal import duration, print_table, say
-    from macrovol.flows.lifecycle import is_finished
-    from macrovol.flows.limits import require_room
+    from macrovol.flows.planning.limits import require_room
+    from macrovol.flows.sampling.lifecycle import is_finished
     from macrovol.storage.store import Store
 
     plan, results = (
@@ -139,7 +139,7 @@ def run(
     from macrovol.cli.progress import ProgressDisplay
     from macrovol.cli.tables import print_closing
     from macrovol.cli.terminal import say
-    from macrovol.flows.execute import execute
+    from macrovol.flows.execution.executor import execute
     from macrovol.storage.store import Store
 
     with ProgressDisplay() as display:

@@ -8,7 +8,7 @@ from macrovol.cli.terminal import number, print_table, say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from macrovol.flows.outcomes import StudyResult
+    from macrovol.flows.execution.outcomes import StudyResult
 
 SHORT_ID = 8
 FIGURES = {

@@ -13,10 +13,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from macrovol.analysis.scores import OUTCOMES, judge, score
-from macrovol.flows import lifecycle
 from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.montecarlo.replication import PARTS, Replicator
-from macrovol.flows.warm_start import copied_starts, copy_starts
+from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.warm_start import copied_starts, copy_starts
 from macrovol.storage.checkpoints import Checkpoint, Checkpoints
 from macrovol.storage.layout import FORMAT_VERSION
 from macrovol.storage.run import COMPLETE, PARTIAL

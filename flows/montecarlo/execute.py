@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macrovol.flows.execute import Executor
+from macrovol.flows.execution.executor import Executor
+from macrovol.flows.execution.outcomes import Outcome
 from macrovol.flows.montecarlo.batches import replicator
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.outcomes import Outcome
-from macrovol.flows.plan import StudyPlan
-from macrovol.flows.runs import Estimate, RunPlan
+from macrovol.flows.planning.runs import Estimate, RunPlan
+from macrovol.flows.planning.study_plan import StudyPlan
 from macrovol.models.protocol import NumericalError
 from macrovol.models.replication import replication_data
 

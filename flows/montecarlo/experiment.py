@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from macrovol.flows.identity import ID_LENGTH, digest
-from macrovol.flows.montecarlo.settings import MonteCarloSettings
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.planning.identity import ID_LENGTH, digest
+from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.study.montecarlo import MonteCarloSettings
 
 STAGE = "montecarlo"
 VERSION = 1  # raise it with any change that alters a replication's results

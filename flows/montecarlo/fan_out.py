@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from macrovol.flows.cluster import URGENT, Cluster
+from macrovol.flows.cluster.connection import URGENT, Cluster
+from macrovol.flows.cluster.tasks import is_wanted
 from macrovol.flows.montecarlo import batches
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.tasks import is_wanted
 from macrovol.storage.store import Store
 
 BATCH_SECONDS = 4.0  # long beside a task's cost, and short enough to lose to a kill

@@ -8,13 +8,13 @@ import xarray as xr
 from macrovol.flows.errors import StudyError
 from macrovol.flows.montecarlo.experiment import STAGE, Experiment
 from macrovol.flows.montecarlo.replication import Replicator, model_of, overlap
-from macrovol.flows.montecarlo.settings import MonteCarloSettings
 from macrovol.flows.montecarlo.values import Rule, check_rules
-from macrovol.flows.plan import Panels, StudyPlan, plan_model, suited_panel
-from macrovol.flows.runs import Estimate, RunPlan
-from macrovol.flows.settings import BASELINE, SamplerSettings, Specification
-from macrovol.flows.study import Study, changed
-from macrovol.flows.validation import suggest, validate, validate_model
+from macrovol.flows.planning.runs import Estimate, RunPlan
+from macrovol.flows.planning.study_plan import Panels, StudyPlan, plan_model, suited_panel
+from macrovol.flows.study.montecarlo import MonteCarloSettings
+from macrovol.flows.study.reading import Study, changed
+from macrovol.flows.study.settings import BASELINE, SamplerSettings, Specification
+from macrovol.flows.study.validation import suggest, validate, validate_model
 from macrovol.models.protocol import Model, ModelError, NumericalError
 from macrovol.sources.archive import Archive
 

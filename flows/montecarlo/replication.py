@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from macrovol.analysis.diagnostics import screened_rhat
-from macrovol.flows.driver import Chain
-from macrovol.flows.identity import chain_generator
 from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.montecarlo.values import Rule, draw_state
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.planning.identity import chain_generator
+from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.sampling.driver import Chain
 from macrovol.models.protocol import Array, Model, ModelError, NumericalError, State
 from macrovol.models.replication import ReplicationSettings
 

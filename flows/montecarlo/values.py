@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.random import Generator
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.montecarlo.settings import Values
-from macrovol.flows.validation import suggest
+from macrovol.flows.study.montecarlo import Values
+from macrovol.flows.study.validation import suggest
 from macrovol.models.protocol import Array, Model, State
 
 

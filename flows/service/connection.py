@@ -11,10 +11,10 @@ import platformdirs
 from prefect import get_client, settings
 from prefect.client.orchestration import SyncPrefectClient
 
+from macrovol.flows.cluster.privacy import make_private
 from macrovol.flows.errors import StudyError
-from macrovol.flows.loopback import bypass_proxies, is_ours
-from macrovol.flows.prefect_server import pointed_at, require_server
-from macrovol.flows.privacy import make_private
+from macrovol.flows.execution.loopback import bypass_proxies, is_ours
+from macrovol.flows.execution.prefect_server import pointed_at, require_server
 
 POOL = "macrovol"
 ADDRESS_FILE = "server.json"

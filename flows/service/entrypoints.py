@@ -10,14 +10,14 @@ from prefect import flow, get_client, get_run_logger, runtime
 from prefect.states import Completed, Failed
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execute import Executor, execute
-from macrovol.flows.plan import plan_study
-from macrovol.flows.refresh import Refresh
+from macrovol.flows.execution.executor import Executor, execute
+from macrovol.flows.planning.study_plan import plan_study
+from macrovol.flows.refresh.vintages import Refresh
+from macrovol.flows.refresh.webhook import reported
 from macrovol.flows.service.deployments import REFRESH, SUBMISSION, download
 from macrovol.flows.service.job import Options, unpack
 from macrovol.flows.service.summary import Summary
-from macrovol.flows.study import Study
-from macrovol.flows.webhook import reported
+from macrovol.flows.study.reading import Study
 from macrovol.sources.archive import Archive
 from macrovol.sources.errors import DataError
 from macrovol.storage.errors import StoreError

@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.study import Study, expand
+from macrovol.flows.study.reading import Study, expand
 
 FORMAT_VERSION = 1
 MOST_BYTES = 100 * 2**20

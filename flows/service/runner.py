@@ -8,11 +8,11 @@ from collections.abc import Callable, Mapping
 
 from prefect import settings
 
+from macrovol.flows.cluster.privacy import write_private
+from macrovol.flows.cluster.processes import child
 from macrovol.flows.errors import StudyError
-from macrovol.flows.loopback import bypass_proxies
-from macrovol.flows.prefect_server import new_password, start_server
-from macrovol.flows.privacy import write_private
-from macrovol.flows.processes import child
+from macrovol.flows.execution.loopback import bypass_proxies
+from macrovol.flows.execution.prefect_server import new_password, start_server
 from macrovol.flows.service.connection import (
     ADDRESS_FILE,
     POOL,

@@ -15,8 +15,8 @@ from pydantic import ValidationError
 from macrovol.flows.errors import StudyError
 from macrovol.flows.service.deployments import REFRESH, deploy, upload
 from macrovol.flows.service.job import Options, pack
-from macrovol.flows.study import Study
-from macrovol.flows.validation import suggest
+from macrovol.flows.study.reading import Study
+from macrovol.flows.study.validation import suggest
 
 
 def cron_schedule(cron: str, timezone: str) -> CronSchedule:

@@ -13,8 +13,8 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.service.deployments import REFRESH, SUBMISSION, deploy, upload
 from macrovol.flows.service.job import Options, pack
 from macrovol.flows.service.summary import read_summary
-from macrovol.flows.study import Study
-from macrovol.flows.validation import suggest
+from macrovol.flows.study.reading import Study
+from macrovol.flows.study.validation import suggest
 
 MOST_LISTED = 200
 

@@ -13,8 +13,8 @@ from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter
 from prefect.client.schemas.sorting import ArtifactSort
 
-from macrovol.flows.outcomes import Observer, Outcome
-from macrovol.flows.runs import RunPlan
+from macrovol.flows.execution.outcomes import Observer, Outcome
+from macrovol.flows.planning.runs import RunPlan
 from macrovol.storage.store import Store
 
 KEY = "macrovol-summary"

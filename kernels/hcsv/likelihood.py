@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from macrovol.kernels.elementary import exp, log
 from macrovol.kernels.jit import Vector, kernel
+from macrovol.kernels.simd.elementary import exp, log
 
 
 @kernel

@@ -4,7 +4,12 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign, transposed
-from macrovol.kernels.autoregression import (
+from macrovol.kernels.hcsv.structures import Cells, Panel, Prior, State
+from macrovol.kernels.jit import Matrix, kernel
+from macrovol.kernels.linalg.banded import draw_banded
+from macrovol.kernels.linalg.regression import draw_regressions, pair, pair_products
+from macrovol.kernels.simd.elementary import exp
+from macrovol.kernels.volatility.autoregression import (
     constant_precisions,
     draw_shift,
     draw_transition,
@@ -12,12 +17,7 @@ from macrovol.kernels.autoregression import (
     path_precision,
     shocks_of,
 )
-from macrovol.kernels.banded import draw_banded
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.hcsv.structures import Cells, Panel, Prior, State
-from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.log_variance import Residuals, draw_log_variances
-from macrovol.kernels.regression import draw_regressions, pair, pair_products
+from macrovol.kernels.volatility.log_variance import Residuals, draw_log_variances
 
 BLOCK = 16
 SHIFT_SHARE = 0.3  # of sweeps; the shift is an exact draw, and no other step waits for it

@@ -7,10 +7,10 @@ fixed lets all of them vote for the present M, and so moves it about N times too
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.autoregression import shocks_of
 from macrovol.kernels.hcsv.mean import factor_precisions
 from macrovol.kernels.hcsv.structures import Cells, Panel, Prior, State
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.volatility.autoregression import shocks_of
 
 ROUNDS = 3
 

@@ -12,18 +12,18 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign
-from macrovol.kernels.autoregression import (
+from macrovol.kernels.hcsv.structures import Prior, State
+from macrovol.kernels.jit import Matrix, Vector, inlined, kernel
+from macrovol.kernels.linalg.banded import draw_banded
+from macrovol.kernels.simd.elementary import multiply_add
+from macrovol.kernels.volatility.autoregression import (
     ProcessPrior,
     constant_precisions,
     draw_transition,
     draw_variances,
     is_stationary,
 )
-from macrovol.kernels.banded import draw_banded
-from macrovol.kernels.elementary import multiply_add
-from macrovol.kernels.hcsv.structures import Prior, State
-from macrovol.kernels.jit import Matrix, Vector, inlined, kernel
-from macrovol.kernels.random_walk import RandomWalk, adapt, draw_steps
+from macrovol.kernels.volatility.random_walk import RandomWalk, adapt, draw_steps
 
 WALK_STEPS = 100
 MIRROR_SHARE = 0.03  # of those steps, which jump to the mirror image instead

@@ -7,8 +7,8 @@ Paths have T + 1 rows, the first being the initial state.
 
 from typing import NamedTuple
 
-from macrovol.kernels.autoregression import ProcessPrior
 from macrovol.kernels.jit import Indices, Matrix, Vector
+from macrovol.kernels.volatility.autoregression import ProcessPrior
 
 
 class Panel(NamedTuple):

@@ -4,12 +4,16 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign, transposed
-from macrovol.kernels.autoregression import constant_precisions, draw_shift, path_precision
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.gamma import fill_gamma
 from macrovol.kernels.hcsv.structures import Cells, Panel, Prior, State
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.log_variance import Residuals, draw_log_variances
+from macrovol.kernels.random.gamma import fill_gamma
+from macrovol.kernels.simd.elementary import exp
+from macrovol.kernels.volatility.autoregression import (
+    constant_precisions,
+    draw_shift,
+    path_precision,
+)
+from macrovol.kernels.volatility.log_variance import Residuals, draw_log_variances
 
 BLOCK_CELLS = 16  # totals a block; more would lower the acceptance rate
 

@@ -9,13 +9,13 @@ B integrates out term by term, D needs a factor of order K S, and B given D is i
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.fours import add_product, draw_four, multiply_four
 from macrovol.kernels.hivar.eigen import diagonalize
 from macrovol.kernels.hivar.impacts import integrate_out
 from macrovol.kernels.hivar.structures import Blocks, Spectrum, State
 from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
-from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
-from macrovol.kernels.normal import fill_normal
+from macrovol.kernels.linalg.fours import add_product, draw_four, multiply_four
+from macrovol.kernels.random.normal import fill_normal
+from macrovol.kernels.simd.lanes import WIDTH, fused, load, repeat, sqrt, store
 
 
 @kernel

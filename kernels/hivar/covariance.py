@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.fours import cholesky_four, multiply_four, solve_four
 from macrovol.kernels.jit import Indices, Matrix, Vector, kernel
-from macrovol.kernels.lanes import WIDTH
+from macrovol.kernels.linalg.fours import cholesky_four, multiply_four, solve_four
+from macrovol.kernels.simd.lanes import WIDTH
 
 
 @kernel

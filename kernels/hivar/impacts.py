@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macrovol.kernels.fours import multiply_four
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.lanes import WIDTH, load, repeat, store
+from macrovol.kernels.linalg.fours import multiply_four
+from macrovol.kernels.simd.lanes import WIDTH, load, repeat, store
 
 
 @kernel

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign
-from macrovol.kernels.blas import draw_dense, multiply
 from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.structures import Prior
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.regression import pair, pair_products
-from macrovol.kernels.scale import draw_log_scale
+from macrovol.kernels.linalg.blas import draw_dense, multiply
+from macrovol.kernels.linalg.regression import pair, pair_products
+from macrovol.kernels.random.scale import draw_log_scale
 
 
 class Factor(NamedTuple):

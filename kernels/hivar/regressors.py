@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from macrovol.kernels.elementary import multiply_add
-from macrovol.kernels.fours import in_fours
 from macrovol.kernels.hivar.structures import Blocks, Spectrum
 from macrovol.kernels.jit import Matrix, at, kernel
+from macrovol.kernels.linalg.fours import in_fours
+from macrovol.kernels.simd.elementary import multiply_add
 
 
 def regressors_of(blocks: Blocks, values: Matrix, periods: int) -> Matrix:

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.blas import apply
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.linalg.blas import apply
 
 
 def draw_gaussian(rng: Generator, linear: Matrix, information: Matrix, shocks: Matrix) -> None:

@@ -10,10 +10,9 @@ mirrors the way out and the draws between two steps are reversible.
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.banded import factorize, solve_lower, solve_upper
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.in_mean import draw_factors
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.linalg.banded import factorize, solve_lower, solve_upper
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.svmvar.equations import draw_equations
 from macrovol.kernels.svmvar.idiosyncratic import draw_idiosyncratic, path_band
 from macrovol.kernels.svmvar.structures import (
@@ -26,6 +25,7 @@ from macrovol.kernels.svmvar.structures import (
     uncertainty_in_means,
 )
 from macrovol.kernels.svmvar.uncertainty import equations_of, prior_of_path
+from macrovol.kernels.volatility.in_mean import draw_factors
 
 INFORMATION = 0.5  # that one normal residual has about its log variance
 BLOCK = np.array([12])

@@ -10,10 +10,17 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign
-from macrovol.kernels.blas import apply, apply_symmetric, cholesky, gram, multiply, solve_triangular
 from macrovol.kernels.checks import require_finite
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.normal import fill_normal
+from macrovol.kernels.linalg.blas import (
+    apply,
+    apply_symmetric,
+    cholesky,
+    gram,
+    multiply,
+    solve_triangular,
+)
+from macrovol.kernels.random.normal import fill_normal
 from macrovol.kernels.svmvar.structures import Data, Prior, Singles, State, common_part, load_design
 
 TOLERANCE = 0.1  # of the solution, in posterior s.d.s: about 96% of the proposals are accepted

@@ -8,12 +8,12 @@ Metropolis steps with μ and the whole path integrated out, which frees them fro
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.banded import draw_banded
-from macrovol.kernels.elementary import log, multiply_add
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.linearised import is_accepted, linearise
-from macrovol.kernels.mixture import VARIANCES
+from macrovol.kernels.linalg.banded import draw_banded
+from macrovol.kernels.simd.elementary import log, multiply_add
 from macrovol.kernels.svmvar.structures import PERSISTENCE, VARIANCE_SHAPE, SeriesPrior
+from macrovol.kernels.volatility.linearised import is_accepted, linearise
+from macrovol.kernels.volatility.mixture import VARIANCES
 
 TRIES = 4
 

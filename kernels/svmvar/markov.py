@@ -7,8 +7,8 @@ the chance that each class lasts another period.
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.elementary import exp
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.svmvar.structures import MOVES, STAYS
 
 

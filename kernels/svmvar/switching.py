@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.elementary import exp
 from macrovol.kernels.jit import Indices, Matrix, Vector, kernel
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.svmvar.idiosyncratic import draw_idiosyncratic
 from macrovol.kernels.svmvar.level import LevelPrior, level_prior, log_level_prior, shift_level
 from macrovol.kernels.svmvar.markov import draw_classes, filter_classes, log_ratio_of_class

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.blas import draw_dense
-from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
+from macrovol.kernels.linalg.blas import draw_dense
 from macrovol.kernels.svmvar.structures import (
     OWN_LAGS,
     PERSISTENCE,
@@ -17,6 +16,7 @@ from macrovol.kernels.svmvar.structures import (
     effects_of,
     uncertainty_in_means,
 )
+from macrovol.kernels.volatility.in_mean import Equations, draw_factors, path_prior
 
 BLOCKS = np.array([40, 8])
 WHOLE = np.array([10**9])

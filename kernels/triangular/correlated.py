@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
 from macrovol.kernels.arrays import transposed
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.linearised import is_accepted, linearise
+from macrovol.kernels.linalg import blas
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
+from macrovol.kernels.volatility.linearised import is_accepted, linearise
 
 BLOCK_CELLS = 2500  # the mixture's small error adds up over the cells of one proposal
 

@@ -5,10 +5,10 @@ A `factor` is (k, k, 4): a lower triangle for each equation, as in fours.py.
 
 import numpy as np
 
-from macrovol.kernels.elementary import multiply_add
-from macrovol.kernels.fours import cholesky_four
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.lanes import WIDTH, add_multiple, load, repeat, store
+from macrovol.kernels.linalg.fours import cholesky_four
+from macrovol.kernels.simd.elementary import multiply_add
+from macrovol.kernels.simd.lanes import WIDTH, add_multiple, load, repeat, store
 
 
 @kernel

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
 from macrovol.kernels.arrays import transposed
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.in_mean import Equations
 from macrovol.kernels.jit import Matrix, at, kernel
+from macrovol.kernels.linalg import blas
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.triangular.structures import FactorPrior, Factors, Regression, Volatility
+from macrovol.kernels.volatility.in_mean import Equations
 
 
 @kernel

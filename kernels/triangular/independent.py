@@ -9,14 +9,14 @@ for the observations, and its first period is that of h₀.
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
 from macrovol.kernels.arrays import assign
-from macrovol.kernels.fours import add_product, draw_four, multiply_four
 from macrovol.kernels.jit import Matrix, Vector, at, kernel
-from macrovol.kernels.lanes import WIDTH, fused, load, repeat, sqrt, store
-from macrovol.kernels.linearised import Linearised, is_accepted, linearise
-from macrovol.kernels.normal import fill_normal
+from macrovol.kernels.linalg import blas
+from macrovol.kernels.linalg.fours import add_product, draw_four, multiply_four
+from macrovol.kernels.random.normal import fill_normal
+from macrovol.kernels.simd.lanes import WIDTH, fused, load, repeat, sqrt, store
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
+from macrovol.kernels.volatility.linearised import Linearised, is_accepted, linearise
 
 
 @kernel

@@ -8,9 +8,9 @@ is ln e².
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
-from macrovol.kernels.elementary import exp
 from macrovol.kernels.jit import Matrix, Vector, kernel
+from macrovol.kernels.linalg import blas
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 
 # Random-walk steps are log-uniform between these bounds, which spares tuning them.

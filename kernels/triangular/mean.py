@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels import blas
 from macrovol.kernels.jit import Matrix, at, kernel
-from macrovol.kernels.lanes import WIDTH
-from macrovol.kernels.normal import fill_normal
+from macrovol.kernels.linalg import blas
+from macrovol.kernels.random.normal import fill_normal
+from macrovol.kernels.simd.lanes import WIDTH
 from macrovol.kernels.triangular.factorization import (
     factorize_four,
     solve_lower_lane,

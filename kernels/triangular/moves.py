@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.jit import Matrix, Vector, kernel
-from macrovol.kernels.scale import draw_log_scale
+from macrovol.kernels.random.scale import draw_log_scale
 from macrovol.kernels.triangular.factors import columns_of
 from macrovol.kernels.triangular.structures import (
     FactorPrior,

@@ -7,10 +7,10 @@ loops over the N particles vectorise. The last particle follows the current path
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.in_mean import Equations
 from macrovol.kernels.jit import Indices, Matrix, Vector, kernel
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.triangular.structures import FactorPrior
+from macrovol.kernels.volatility.in_mean import Equations
 
 
 @kernel

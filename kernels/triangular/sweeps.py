@@ -5,10 +5,8 @@ from numpy.random import Generator
 
 from macrovol.kernels.arrays import transposed
 from macrovol.kernels.checks import require_finite
-from macrovol.kernels.elementary import exp
-from macrovol.kernels.in_mean import Equations, draw_factors, path_prior
 from macrovol.kernels.jit import Matrix, kernel
-from macrovol.kernels.linearised import log_squares
+from macrovol.kernels.simd.elementary import exp
 from macrovol.kernels.triangular.correlated import draw_joint_paths, draw_joint_process
 from macrovol.kernels.triangular.factors import (
     add_effects,
@@ -30,6 +28,8 @@ from macrovol.kernels.triangular.structures import (
     Volatility,
     VolatilityPrior,
 )
+from macrovol.kernels.volatility.in_mean import Equations, draw_factors, path_prior
+from macrovol.kernels.volatility.linearised import log_squares
 
 BLOCK = 16
 PASSES = 2  # gaps and rejections leave about 30% of the factor unmoved in one

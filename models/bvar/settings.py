@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from macrovol.models.bvar_sv.components import principal_components
+from macrovol.models.components import principal_components
 from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
 from macrovol.models.protocol import Array, Assumptions, Model, labels_of
 from macrovol.models.var import looser_lags

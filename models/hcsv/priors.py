@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macrovol.kernels.autoregression import ProcessPrior
-from macrovol.kernels.gamma import gamma_strips
 from macrovol.kernels.hcsv.structures import Prior
+from macrovol.kernels.random.gamma import gamma_strips
+from macrovol.kernels.volatility.autoregression import ProcessPrior
 from macrovol.models.hcsv.design import Design
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import Array

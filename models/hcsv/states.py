@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import solve_discrete_lyapunov
 
-from macrovol.kernels.autoregression import ProcessPrior, is_stationary
 from macrovol.kernels.hcsv.split import MOST_WALKED
 from macrovol.kernels.hcsv.structures import Prior, State
+from macrovol.kernels.volatility.autoregression import ProcessPrior, is_stationary
 from macrovol.models.hcsv.design import Design, principal_loadings
 from macrovol.models.hcsv.priors import unit_loadings
 from macrovol.models.protocol import Array, ModelError

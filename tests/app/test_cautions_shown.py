@@ -9,7 +9,7 @@ import pytest
 
 import macrovol as mv
 from macrovol.analysis.diagnostics import with_one_remedy
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
 from macrovol.storage.store import Store
 from support.cases import SAMPLER, autoregressions, case, run_case, write_case
 from support.runs import plan_of

@@ -10,9 +10,9 @@ import pytest
 import typer
 
 from macrovol.cli.main import app
-from macrovol.flows.derived import Changes
-from macrovol.flows.montecarlo.settings import MonteCarloSettings, Values
-from macrovol.flows.settings import RefreshSettings, SamplerSettings, VarSettings
+from macrovol.flows.planning.derived import Changes
+from macrovol.flows.study.montecarlo import MonteCarloSettings, Values
+from macrovol.flows.study.settings import RefreshSettings, SamplerSettings, VarSettings
 from macrovol.models.registry import KINDS
 from macrovol.sources.settings import BlankSettings
 from macrovol.storage.store import Store

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from macrovol.analysis.diagnostics import diagnose
-from macrovol.models.bvar_sv.components import principal_components
+from macrovol.models.components import principal_components
 from macrovol.storage.store import Store
 from support.runs import draws_of, plan_of, sample_in_process
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 import macrovol as mv
 from macrovol.analysis import export
-from macrovol.flows import lifecycle
-from macrovol.flows.driver import run_chain
+from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.driver import run_chain
 from macrovol.storage.store import Store
 from support.runs import plan_of, write_study
 from support.stores import command, small_store

@@ -17,7 +17,7 @@ from macrovol.analysis.report import page
 from macrovol.analysis.report.blocks import Section
 from macrovol.analysis.report.sections import variants
 from macrovol.analysis.report.subject import Subject
-from macrovol.flows.reporting import write_outputs
+from macrovol.flows.execution.reporting import write_outputs
 from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, write_study
 from support.stores import command, fill, small_store, write_record

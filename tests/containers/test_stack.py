@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from macrovol.flows.prefect_server import new_password
+from macrovol.flows.execution.prefect_server import new_password
 from macrovol.storage.store import Store
 from support import ports
 from support.runs import assert_same_draws, write_study

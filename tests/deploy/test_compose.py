@@ -18,7 +18,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from macrovol.flows.loopback import free_port
+from macrovol.flows.execution.loopback import free_port
 from macrovol.storage.store import Store
 from support.ports import admission, listening, reply, with_key
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study

@@ -10,7 +10,7 @@ import pytest
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from macrovol.flows.loopback import free_port
+from macrovol.flows.execution.loopback import free_port
 from macrovol.storage.store import Store
 from support.publisher_server import publishing
 from support.runs import write_study

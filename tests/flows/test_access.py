@@ -12,11 +12,12 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from macrovol.flows import access, prefect_server
-from macrovol.flows.backends import open_cluster
+from macrovol.flows.cluster import access
+from macrovol.flows.cluster.backends import open_cluster
+from macrovol.flows.cluster.privacy import private_folder
 from macrovol.flows.errors import StudyError
-from macrovol.flows.loopback import bypass_proxies, is_ours
-from macrovol.flows.privacy import private_folder
+from macrovol.flows.execution import prefect_server
+from macrovol.flows.execution.loopback import bypass_proxies, is_ours
 from macrovol.flows.service.connection import connected
 from support.ports import admission, listening, reply, with_key
 from support.publisher_server import publishing

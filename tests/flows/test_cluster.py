@@ -6,11 +6,11 @@ from botocore import exceptions as boto
 from distributed import Client, Security
 from distributed.client import ClosedClientError
 
-from macrovol.flows import fingerprint
+from macrovol.flows.cluster import fingerprint
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execute import execute
-from macrovol.flows.faults import is_transient
-from macrovol.flows.study_flow import Agenda
+from macrovol.flows.execution.executor import execute
+from macrovol.flows.execution.retries import is_transient
+from macrovol.flows.execution.study_flow import Agenda
 from macrovol.models.protocol import NumericalError
 from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, write_study
@@ -81,7 +81,7 @@ def test_a_worker_with_other_code_is_refused_before_sampling(cluster, tmp_path):
     def claim(version):
         from importlib.metadata import version as true_version
 
-        from macrovol.flows import fingerprint
+        from macrovol.flows.cluster import fingerprint
 
         fingerprint.version = (lambda name: version) if version else true_version
         fingerprint.code_fingerprint.cache_clear()

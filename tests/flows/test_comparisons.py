@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import macrovol as mv
-from macrovol.flows.comparisons import load_comparisons
-from macrovol.flows.study import load_study
+from macrovol.flows.planning.comparisons import load_comparisons
+from macrovol.flows.study.reading import load_study
 from macrovol.sources.archive import Archive
 from macrovol.studies import find_study
 from support.runs import plan_of, write_study

@@ -5,7 +5,7 @@ import re
 import pytest
 from distributed import Client
 
-from macrovol.flows.execute import Executor
+from macrovol.flows.execution.executor import Executor
 from macrovol.storage.store import Store
 from support.frozen_store import unpack
 from support.runs import plan_of
@@ -21,7 +21,9 @@ def test_two_workers_compile_a_kernel_once(tmp_path):
         dask.scheduler(), dask.worker(), dask.worker()
         with Client(dask.address, set_as_default=False, timeout=120) as client:
             client.wait_for_workers(2)
-            client.run(exec, "import macrovol.flows.tasks")  # or one could be too late to compile
+            client.run(
+                exec, "import macrovol.flows.cluster.tasks"
+            )  # or one could be too late to compile
         with Executor(Store(tmp_path / "store"), dask.address) as executor:
             outcomes = executor.run("hcsv", plan.runs.values())
     assert [outcome.action for outcome in outcomes.values()] == ["reused", "sampled"]

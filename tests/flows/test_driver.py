@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from macrovol.flows import driver, lifecycle
+from macrovol.flows.sampling import driver, lifecycle
 from macrovol.models.hcsv.model import Hcsv
 from macrovol.models.protocol import NumericalError
 from macrovol.storage import layout

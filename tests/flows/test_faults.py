@@ -9,10 +9,10 @@ import psutil
 import pytest
 from distributed import Client
 
-from macrovol.flows.execute import Executor
-from macrovol.flows.loopback import free_port
-from macrovol.flows.outcomes import Observer
-from macrovol.flows.processes import child
+from macrovol.flows.cluster.processes import child
+from macrovol.flows.execution.executor import Executor
+from macrovol.flows.execution.loopback import free_port
+from macrovol.flows.execution.outcomes import Observer
 from macrovol.storage.store import Store
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study
 from support.services import DaskProcesses, is_alive, macrovol, started, wait_for

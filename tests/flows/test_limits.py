@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import macrovol as mv
-from macrovol.flows import limits
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
+from macrovol.flows.planning import limits
 from macrovol.storage.store import Store
 from support.cases import autoregressions, run_case, write_case
 from support.runs import plan_of

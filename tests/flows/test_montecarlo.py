@@ -12,7 +12,7 @@ import xarray as xr
 from macrovol.analysis.report.page import Report
 from macrovol.analysis.report.subject import Subject
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execute import Executor, study_record
+from macrovol.flows.execution.executor import Executor, study_record
 from macrovol.flows.montecarlo import batches
 from macrovol.flows.montecarlo.execute import kept_runs
 from macrovol.storage.store import Store

@@ -7,9 +7,9 @@ import sys
 import psutil
 import pytest
 
-from macrovol.flows import backends
+from macrovol.flows.cluster import backends
+from macrovol.flows.cluster.processes import child
 from macrovol.flows.errors import StudyError
-from macrovol.flows.processes import child
 from support.services import is_alive, wait_for
 
 FAMILY = """
@@ -21,7 +21,7 @@ time.sleep(600)
 """
 PARENT = """
 import os, pathlib, sys, time
-from macrovol.flows.processes import child
+from macrovol.flows.cluster.processes import child
 with child("family", [], os.environ, pathlib.Path(sys.argv[1])):
     time.sleep(600)
 """

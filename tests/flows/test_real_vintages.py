@@ -1,6 +1,6 @@
 """The monitor preset's data checks on real vintages, which need no sampling."""
 
-from macrovol.flows.gate import reason_to_hold
+from macrovol.flows.refresh.gate import reason_to_hold
 from macrovol.storage.store import Store
 from support.runs import plan_of
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from macrovol.analysis.revisions import real_time_table, revised_inputs, uncertainty_path
-from macrovol.flows import ledger, refresh
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execute import Executor
-from macrovol.flows.in_process import run_here
-from macrovol.flows.study import load_study
-from macrovol.flows.webhook import reported
+from macrovol.flows.execution.executor import Executor
+from macrovol.flows.refresh import ledger
+from macrovol.flows.refresh import vintages as refresh
+from macrovol.flows.refresh.webhook import reported
+from macrovol.flows.sampling.in_process import run_here
+from macrovol.flows.study.reading import load_study
 from macrovol.models.hcsv.model import Hcsv
 from macrovol.sources.archive import Archive
 from macrovol.storage.store import Store

@@ -4,7 +4,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from macrovol.flows.releases import Releases
+from macrovol.flows.refresh.releases import Releases
 from macrovol.sources.archive import Archive
 from macrovol.sources.downloads import client
 from support.panel_files import fred_md_vintage, levels, zipped

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from distributed import Worker
 
-from macrovol.flows.backends import open_cluster
+from macrovol.flows.cluster.backends import open_cluster
 from macrovol.flows.errors import StudyError
 from support.ports import admission, listening
 from support.services import wait_for
@@ -88,5 +88,5 @@ def test_the_key_is_private_in_a_shared_folder_and_no_other_port_is_open(queued,
         script = job.read_text()
         key = Path(re.search(r"--tls-key (\S+)", script)[1])
         assert not (key.stat().st_mode | key.parent.stat().st_mode) & 0o077
-        assert "--preload=macrovol.flows.access" in script
+        assert "--preload=macrovol.flows.cluster.access" in script
     assert not list((tmp_path / "keys").iterdir())

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.study import load_study, parse_override
+from macrovol.flows.study.reading import load_study, parse_override
 from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, run_in_process, write_study
 

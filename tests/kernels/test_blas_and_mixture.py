@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrovol.kernels import blas, mixture
+from macrovol.kernels.linalg import blas
+from macrovol.kernels.volatility import mixture
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

@@ -11,7 +11,7 @@ from macrovol.kernels.hivar.rotation import draw_rotation
 from macrovol.kernels.hivar.shocks import draw_orthonormal
 from macrovol.kernels.hivar.structures import State
 from macrovol.kernels.hivar.sweep import draw_means, residuals_of
-from macrovol.kernels.normal import EDGES, TAIL, fill_normal
+from macrovol.kernels.random.normal import EDGES, TAIL, fill_normal
 from macrovol.models.hivar.settings import HivarSettings
 from support.sectors import DEMAND, sector_panel
 

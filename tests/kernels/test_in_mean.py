@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.stats import multivariate_normal, norm
 
-from macrovol.kernels.in_mean import Equations, draw_factors, path_prior, period_terms
 from macrovol.kernels.propagation import System, propagate
+from macrovol.kernels.volatility.in_mean import Equations, draw_factors, path_prior, period_terms
 
 COUNT, PERIODS, SIZE, LAGS = 3, 9, 2, 2
 

@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from macrovol.kernels import autoregression, banded, elementary
-from macrovol.kernels.gamma import fill_gamma, gamma_strips
 from macrovol.kernels.hcsv import split
 from macrovol.kernels.hcsv.likelihood import log_densities
-from macrovol.kernels.log_variance import Residuals, draw_log_variances
+from macrovol.kernels.linalg import banded
+from macrovol.kernels.linalg.regression import draw_regressions
 from macrovol.kernels.moments import accumulate
-from macrovol.kernels.normal import fill_normal
-from macrovol.kernels.random_walk import RandomWalk, adapt, draw_steps
-from macrovol.kernels.regression import draw_regressions
+from macrovol.kernels.random.gamma import fill_gamma, gamma_strips
+from macrovol.kernels.random.normal import fill_normal
+from macrovol.kernels.simd import elementary
+from macrovol.kernels.volatility import autoregression
+from macrovol.kernels.volatility.log_variance import Residuals, draw_log_variances
+from macrovol.kernels.volatility.random_walk import RandomWalk, adapt, draw_steps
 
 
 def generator(seed=0):

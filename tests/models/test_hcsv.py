@@ -4,8 +4,8 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy import special, stats
 
-from macrovol.flows.plan import plan_model
-from macrovol.flows.settings import SamplerSettings
+from macrovol.flows.planning.study_plan import plan_model
+from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import ModelError, NumericalError
 from macrovol.storage.store import Store

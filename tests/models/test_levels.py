@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import macrovol as mv
-from macrovol.flows.validation import validate_model
+from macrovol.flows.study.validation import validate_model
 from macrovol.models.levels import in_levels
 from macrovol.sources.panel import panel_from_frame
 from support.cases import SAMPLER, autoregressions, case, cautions, median, run_case, write_case

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from macrovol.kernels.in_mean import period_terms
 from macrovol.kernels.svmvar import cholesky, equations, level, structures, uncertainty
+from macrovol.kernels.volatility.in_mean import period_terms
 from support.svmvar import TAME, build, sample
 
 

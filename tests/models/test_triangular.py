@@ -7,7 +7,7 @@ import xarray as xr
 
 from macrovol.flows.errors import StudyError
 from macrovol.kernels.triangular.factorization import factorize_four
-from macrovol.models.bvar_sv.components import principal_components
+from macrovol.models.components import principal_components
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.storage.store import Store
 from support.runs import assert_same_draws, plan_of, run_in_process, sample_in_process

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from macrovol.flows.validation import validate_model
+from macrovol.flows.study.validation import validate_model
 from support.cases import autoregressions, cautions, run_case, write_case
 from support.runs import plan_of
 

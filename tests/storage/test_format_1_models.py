@@ -14,10 +14,10 @@ import xarray as xr
 
 import macrovol as mv
 from macrovol.analysis import diagnostics
-from macrovol.flows import lifecycle
-from macrovol.flows.driver import run_chain
 from macrovol.flows.montecarlo import batches
-from macrovol.flows.warm_start import warmed
+from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.driver import run_chain
+from macrovol.flows.sampling.warm_start import warmed
 from macrovol.sources.archive import Archive
 from support.frozen_store import checksums, unpack
 from support.runs import experiment_in_process, experiments_of, plan_of

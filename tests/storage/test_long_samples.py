@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import macrovol as mv
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
 from macrovol.storage.store import Store
 from support.cases import autoregressions, case, run_case, write_case
 from support.runs import plan_of

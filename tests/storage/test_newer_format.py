@@ -8,7 +8,7 @@ from unittest import mock
 import pytest
 
 import macrovol as mv
-from macrovol.flows.execute import Executor
+from macrovol.flows.execution.executor import Executor
 from macrovol.sources.downloads import dispatch
 from macrovol.storage import checkpoints
 from macrovol.storage.store import Store

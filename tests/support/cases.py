@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from macrovol.analysis import diagnostics
-from macrovol.flows.in_process import run_here
+from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage.catalogue import flatten
 from macrovol.storage.store import Store
 from support.runs import plan_of

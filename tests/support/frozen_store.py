@@ -19,13 +19,13 @@ from unittest import mock
 
 import numpy as np
 
-from macrovol.flows import driver, lifecycle
-from macrovol.flows.execute import Executor, study_record, write_record
-from macrovol.flows.in_process import run_here
+from macrovol.flows.execution.executor import Executor, study_record, write_record
+from macrovol.flows.execution.outcomes import Outcome
 from macrovol.flows.montecarlo.execute import run_experiments
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.outcomes import Outcome
-from macrovol.flows.refresh import Refresh
+from macrovol.flows.refresh.vintages import Refresh
+from macrovol.flows.sampling import driver, lifecycle
+from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage import layout
 from macrovol.storage.store import STUDY_RECORD, Store
 from macrovol.studies import open_study
@@ -171,7 +171,7 @@ def _fill(store):
         if name == "monitor":
             for vintage in VINTAGES:
                 archive = archive_with("archive", vintage, change=lambda x: x["2017-07":].round(2))
-                with mock.patch("macrovol.flows.refresh.write_outputs", return_value={}):
+                with mock.patch("macrovol.flows.refresh.vintages.write_outputs", return_value={}):
                     result = Refresh(open_study(path), archive, _Lenient(store)).run()
                 assert result.succeeded, result.lines()
             continue

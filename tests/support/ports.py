@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from macrovol.flows.access import write_key
+from macrovol.flows.cluster.access import write_key
 
 REQUEST = b"GET /api/admin/settings HTTP/1.1\r\nHost: here\r\nConnection: close\r\n\r\n"
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from macrovol.flows import lifecycle
-from macrovol.flows.driver import run_chain
-from macrovol.flows.execute import execute
+from macrovol.flows.execution.executor import execute
 from macrovol.flows.montecarlo import batches
+from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.driver import run_chain
 from macrovol.studies import make_plan
 
 STUDY = """\

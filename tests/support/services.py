@@ -10,9 +10,9 @@ from pathlib import Path
 
 import psutil
 
-from macrovol.flows.backends import WORKER_ENVIRONMENT
-from macrovol.flows.loopback import free_port
-from macrovol.flows.processes import child
+from macrovol.flows.cluster.backends import WORKER_ENVIRONMENT
+from macrovol.flows.cluster.processes import child
+from macrovol.flows.execution.loopback import free_port
 from support.ports import admission, listening
 
 MACROVOL = str(Path(sys.executable).with_name("macrovol"))

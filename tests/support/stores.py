@@ -12,8 +12,8 @@ from unittest import mock
 import pytest
 
 from macrovol.cli.main import main
-from macrovol.flows.execute import study_record
-from macrovol.flows.in_process import run_here
+from macrovol.flows.execution.executor import study_record
+from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, write_study
 

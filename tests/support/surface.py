@@ -19,10 +19,10 @@ import typer
 
 import macrovol
 from macrovol.cli.main import app
-from macrovol.flows.derived import Changes
-from macrovol.flows.outcomes import Outcome, StudyResult
-from macrovol.flows.settings import Specification, StudyWide
-from macrovol.flows.study import OWN_KEYS
+from macrovol.flows.execution.outcomes import Outcome, StudyResult
+from macrovol.flows.planning.derived import Changes
+from macrovol.flows.study.reading import OWN_KEYS
+from macrovol.flows.study.settings import Specification, StudyWide
 from macrovol.models.registry import KINDS
 from macrovol.presets import presets
 from macrovol.sources.catalog import PUBLISHERS

@@ -11,7 +11,7 @@ from macrovol.analysis.inputs import scale_of
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
-from macrovol.models.bvar_sv.components import principal_components
+from macrovol.models.components import principal_components
 
 MOST_COMPONENTS, MOST_RUNS = 5, 8
 

@@ -1,0 +1,1 @@
+"""Dask: local, remote and Slurm, and what runs on workers."""

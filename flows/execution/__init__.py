@@ -1,0 +1,1 @@
+"""The Prefect flow, its outcomes and retries, and the temporary server."""

@@ -1,0 +1,75 @@
+"""What became of a study's runs, and how to watch it happen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from macrovol.analysis.cautions.listing import stored_lines
+from macrovol.flows.planning.runs import RunPlan
+from macrovol.storage.catalogue import catalogue
+from macrovol.storage.store import Store
+
+
+@dataclass(frozen=True)
+class Outcome:
+    id: str
+    label: str
+    action: Literal["sampled", "reused", "failed"]
+    error: str | None = None
+
+
+class Observer:
+    """Hears of a study's progress, from any thread. This one does nothing with it."""
+
+    def planned(self, runs: Sequence[RunPlan]) -> None: ...
+
+    def noted(self, note: str) -> None: ...
+
+    def cautioned(self, caution: str) -> None:
+        self.noted(f"Caution: {caution}")
+
+    def waiting(self, what: str) -> None: ...
+
+    def advanced(self, run_id: str, chain: int, sweeps: int) -> None: ...
+
+    def ended(self, outcome: Outcome) -> None: ...
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """The runs of one execution of a study. `baseline` is an id, if the baseline was run."""
+
+    name: str
+    store: Store
+    outcomes: list[Outcome]
+    baseline: str | None
+    files: dict[str, str]  # the addresses of what was written for people to look at
+
+    @property
+    def failed(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.action == "failed"]
+
+    def tally(self) -> str:
+        actions = [outcome.action for outcome in self.outcomes]
+        runs = self.runs()
+        converged = (runs["converged"].eq(True) & runs["status"].eq("complete")).sum()
+        cautioned = (runs["cautions"].gt(0) & runs["status"].eq("complete")).sum()
+        return (
+            f"{converged} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
+            f"{actions.count('reused')} reused, {actions.count('failed')} failed."
+        ) + f" {cautioned} with cautions." * bool(cautioned)
+
+    def cautions(self) -> list[str]:
+        return stored_lines(self.store, ((run.label, run.id) for run in self.outcomes))
+
+    def runs(self) -> pd.DataFrame:
+        """The study's rows of the catalogue, in the study's order."""
+        table = catalogue({run.id: self.store.run_folder(run.id) for run in self.outcomes})
+        table = table.set_index("id").reindex([run.id for run in self.outcomes]).reset_index()
+        return table.assign(
+            study=self.name,
+            label=[run.label for run in self.outcomes],
+            status=["failed" if run.error else "complete" for run in self.outcomes],
+        )

@@ -1,0 +1,169 @@
+"""The Prefect flow of a study.
+
+A Prefect task costs a hundred times what a Dask future does. So there is one for each run, on a
+thread of this process, and it fans the run's chains out as plain futures.
+"""
+
+import contextlib
+import heapq
+import queue
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.states import Failed
+
+from macrovol.flows.cluster import tasks
+from macrovol.flows.cluster.connection import URGENT, Stopped
+from macrovol.flows.cluster.preflight import Compiler
+from macrovol.flows.execution.outcomes import Observer, Outcome
+from macrovol.flows.execution.retries import RETRY_SECONDS, explain, is_transient
+from macrovol.flows.montecarlo.experiment import Experiment
+from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.sampling import lifecycle
+from macrovol.storage.errors import StoreError
+from macrovol.storage.run import COMPLETE, FAILED
+
+MOST_RUNS_IN_FLIGHT = 256
+MOST_PASSES = 5
+
+
+class Agenda:
+    """What to start next: a run whose parent has just finished, or else the longest chains."""
+
+    def __init__(self, runs: Sequence[RunPlan]) -> None:
+        self.runs = {run.id: run for run in runs}
+        self.dependants: dict[str | None, list[RunPlan]] = defaultdict(list)
+        for run in runs:
+            waits = run.parent is not None and run.parent.id in self.runs
+            self.dependants[run.parent.id if run.parent and waits else None].append(run)
+        self._ready: list[tuple[bool, float, str]] = []
+        self.release(None)
+
+    def release(self, parent: str | None) -> None:
+        for run in self.dependants[parent]:
+            seconds = run.estimate.seconds / run.sampler.chains
+            heapq.heappush(self._ready, (run.parent is None, -seconds, run.id))
+
+    def __bool__(self) -> bool:
+        return bool(self._ready)
+
+    def pop(self) -> RunPlan:
+        return self.runs[heapq.heappop(self._ready)[2]]
+
+
+class StudyFlow:
+    def __init__(
+        self, study: str, runs: Sequence[RunPlan], compiler: Compiler, observer: Observer
+    ) -> None:
+        self.study, self.compiler, self.observer = study, compiler, observer
+        self.store, self.cluster = compiler.store, compiler.cluster
+        self.agenda = Agenda(runs)
+        self.outcomes: dict[str, Outcome] = {}
+
+    def run(self) -> dict[str, Outcome]:
+        """Bring the runs to completion. One that fails takes only its dependants with it."""
+        self.cluster.on_progress = self.observer.advanced
+        count = len(self.agenda.runs)
+
+        @flow(name="macrovol-study", flow_run_name=self.study, persist_result=False)
+        def study() -> Any:
+            try:
+                self._schedule()
+            except BaseException:
+                self.cluster.stop()  # or the flow would wait for its tasks
+                raise
+            if failed := sum(bool(outcome.error) for outcome in self.outcomes.values()):
+                return Failed(message=f"{failed} of {count} runs failed.")
+            return count
+
+        state: Any = study(return_state=True)
+        if len(self.outcomes) < count:
+            state.result()
+        return self.outcomes
+
+    def _schedule(self) -> None:
+        """Keep just enough runs in flight to fill the workers, so that futures stay few."""
+
+        @task(name="run", cache_policy=NO_CACHE, persist_result=False)
+        def estimate(run_id: str, order: int) -> None:
+            self._estimate(self.agenda.runs[run_id], order)
+
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        in_flight: dict[Any, RunPlan] = {}
+        while self.agenda or in_flight:
+            room = min(MOST_RUNS_IN_FLIGHT, self.cluster.threads + 2)
+            while self.agenda and len(in_flight) < room:
+                run = self.agenda.pop()
+                # Prefect reads a run's name as a format string.
+                name = run.label.replace("{", "{{").replace("}", "}}")
+                order = len(self.outcomes) + len(in_flight)
+                future = estimate.with_options(task_run_name=name).submit(run.id, order)
+                in_flight[future] = run
+                future.add_done_callback(finished.put)
+            with contextlib.suppress(queue.Empty):  # look again, since the cluster may have grown
+                future = finished.get(timeout=5)
+                result = future.result(raise_on_failure=False)
+                error = explain(result) if isinstance(result, BaseException) else None
+                self._end(in_flight.pop(future), error)
+
+    def _end(self, run: RunPlan, error: str | None) -> None:
+        self.outcomes[run.id] = Outcome(run.id, run.label, "failed" if error else "sampled", error)
+        self.observer.ended(self.outcomes[run.id])
+        if error is None:
+            self.agenda.release(run.id)
+            return
+        for dependant in self.agenda.dependants[run.id]:
+            self._end(dependant, f"It reads the run {run.id}, which failed.")
+
+    def _estimate(self, run: RunPlan, order: int) -> None:
+        """Retries are here rather than in Prefect, whose waits Ctrl-C could not cut short."""
+        for attempt, pause in enumerate((*RETRY_SECONDS, None)):
+            try:
+                if attempt:
+                    self.cluster.reconnect()
+                return self._sample(run, order)
+            except Stopped:
+                raise
+            except Exception as error:
+                if pause is None or not is_transient(error):
+                    self._mark_failed(run, explain(error))
+                    raise
+                note = f"{run.label}: trying again in {pause} s after {type(error).__name__}."
+                get_run_logger().warning("%s %s", note, error)
+                self.observer.noted(note)
+                if self.cluster.stopping.wait(pause):
+                    raise Stopped from None
+
+    def _mark_failed(self, run: RunPlan, reason: str) -> None:
+        with contextlib.suppress(Exception):  # the store itself may be what failed
+            writer = self.store.writer(run.id)
+            if (attrs := writer.attributes()) and attrs["status"] != COMPLETE:
+                writer.update(status=FAILED, error=reason)
+
+    def _sample(self, run: RunPlan, order: int) -> None:
+        """A second pass is needed only if someone else enlarged the run meanwhile."""
+        self.compiler.prepare(run)
+        if not any(self._pass(run, -order) for _ in range(MOST_PASSES)):
+            raise StoreError(f"Run {run.id} kept changing while it was sampled. Run it again.")
+
+    def _pass(self, run: RunPlan, priority: float) -> bool:
+        gather, store = self.cluster.gather, self.store
+        if isinstance(run, Experiment):
+            from macrovol.flows.montecarlo.fan_out import replicate  # it loads scipy.stats
+
+            report = partial(self.observer.advanced, run.id, 0)
+            return replicate(self.cluster, store, run, self.study, priority, report)
+        (sampler,) = gather(tasks.open_run, [(store, run, self.study)], "declare", URGENT)
+        if sampler is None:
+            return True
+        chains = [
+            (store, run.id, chain, run.model, sampler, self.cluster.topic)
+            for chain in range(sampler.chains)
+        ]
+        gather(tasks.sample_chain, chains, f"{run.model.kind}_chain", priority)
+        closing = (store, run.id, run.model, sampler)
+        return gather(lifecycle.finish_run, [closing], "finish", URGENT) == [True]

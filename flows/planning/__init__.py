@@ -1,0 +1,1 @@
+"""From a study to its runs: ids, parents, second stages and derived runs."""

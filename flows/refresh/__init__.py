@@ -1,0 +1,1 @@
+"""New vintages, the gate, publishing and webhooks."""

@@ -1,0 +1,1 @@
+"""A run's life in the store: the chain driver, effects, and warm starts."""

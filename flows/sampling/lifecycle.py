@@ -1,0 +1,188 @@
+"""A run's life in the store: declared, sampled by the driver, then summarised and checked."""
+
+import contextlib
+import time
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from macrovol.analysis.cautions.review import Review
+from macrovol.analysis.diagnostics import check_convergence, with_one_remedy
+from macrovol.flows.planning.identity import data_hash
+from macrovol.flows.planning.runs import RunPlan, stored_variables
+from macrovol.flows.sampling.warm_start import copy_starts
+from macrovol.flows.study.settings import SamplerSettings
+from macrovol.models.protocol import ModelSettings, Sampler
+from macrovol.storage.checkpoints import Checkpoint
+from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
+from macrovol.storage.store import Store
+
+LIBRARIES = ("macrovol", "numpy", "scipy", "numba", "xarray", "zarr", "arviz-stats")
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def is_finished(store: Store, plan: RunPlan) -> bool:
+    """Whether the run is complete, at least as large as planned, and undamaged."""
+    if plan.is_done_in(store.writer(plan.id).attributes()) and not store.run(plan.id).damage():
+        return True
+    store.check_checkpoints(plan.id)  # before the caller reopens the run
+    return False
+
+
+def provenance(plan: RunPlan) -> dict[str, Any]:
+    vintages = plan.data.attrs.get("vintages", {})
+    sampler = plan.sampler.model_dump(mode="json", include={"warmup", "thin", "seed", "keep"})
+    return {
+        "id": plan.id,
+        "stage": plan.stage,
+        "parent": vars(plan.parent) if plan.parent else None,
+        "warm_start": vars(plan.warm_start) if plan.warm_start else None,
+        "settings": {"model": plan.model.model_dump(mode="json"), "sampler": sampler}
+        | plan.settings,
+        "seed": plan.sampler.seed,
+        "sampler_version": plan.model.sampler_version,
+        "data_hash": data_hash(plan.data),
+        "file_hashes": plan.data.attrs.get("hashes", {}),
+        "vintages": vintages,
+        "vintage": plan.as_of or max(vintages.values(), default=None),
+        "notes": list(plan.notes),
+        "cautions": list(plan.cautions),
+        "versions": {name: version(name) for name in LIBRARIES},
+        "created": now(),
+        "studies": {},
+    }
+
+
+def label_run(store: Store, plan: RunPlan, study: str) -> None:
+    """Record that the study uses this run. The last study to do so is listed last."""
+    writer = store.writer(plan.id)
+    studies = (writer.attributes() or {}).get("studies", {})
+    if list(studies.items())[-1:] != [(study, plan.label)]:
+        studies.pop(study, None)
+        writer.update(studies=studies | {study: plan.label})
+
+
+def bring_up_to_date(store: Store, run_id: str) -> None:
+    """Give a finished run of an earlier release the cautions that it would have now."""
+    if "cautions" not in (run := store.run(run_id)).attrs:
+        verdict = run.attrs["convergence"]
+        verdict = verdict | {"problems": with_one_remedy(verdict["problems"], run.attrs["stage"])}
+        with contextlib.suppress(OSError):  # a store may be open for reading only
+            store.writer(run_id).update(cautions=Review(store).of(run_id), convergence=verdict)
+
+
+def derived_data(store: Store, plan: RunPlan) -> xr.Dataset:
+    """The plan's data, with what its model takes from the run before it."""
+    if not (parent := plan.parent):
+        return plan.data
+    posterior = open_group(store.run_folder(parent.id), "posterior")
+    read = posterior.isel(chain=slice(parent.chains), draw=slice(parent.draws))
+    return plan.model.derive(plan.data, read)
+
+
+def declare_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings:
+    """Create or reopen the run. Returns the sampler at the stored size, which never shrinks."""
+    data = derived_data(store, plan)
+    if plan.warm_start:
+        copy_starts(store, plan.id, plan.warm_start)
+    model = plan.model.build(data)
+    writer = store.writer(plan.id)
+    writer.declare(
+        provenance(plan),
+        data,
+        model.coords | {"step": list(model.metropolis_steps)},
+        stored_variables(model, plan.sampler),
+        plan.sampler.chains,
+        plan.sampler.draws,
+    )
+    label_run(store, plan, study)
+    attrs = store.run(plan.id).attrs
+    return plan.sampler.model_copy(update={key: attrs[key] for key in ("chains", "draws")})
+
+
+def _pooled_moments(model: Sampler, checkpoints: list[Checkpoint], draws: int) -> xr.Dataset:
+    moments = xr.Dataset()
+    for name in checkpoints[0].arrays.get("means", {}):
+        means = np.array([checkpoint.arrays["means"][name] for checkpoint in checkpoints])
+        within = sum(checkpoint.arrays["squares"][name] for checkpoint in checkpoints)
+        count = len(checkpoints) * draws
+        variance = (within + count * means.var(axis=0)) / max(count - 1, 1)
+        output = model.outputs[name]
+        for statistic, values in (("mean", means.mean(axis=0)), ("sd", np.sqrt(variance))):
+            moments[f"{name}_{statistic}"] = xr.DataArray(
+                values,
+                {dim: model.coords[dim] for dim in output.dims},
+                output.dims,
+                attrs={"long_name": f"posterior {statistic} of {output.meaning}"},
+            )
+    return moments
+
+
+def inherited_problems(store: Store, run_id: str) -> list[str]:
+    """A run is no better than the run that it reads."""
+    parent = store.run(run_id).attrs["parent"]
+    verdict = parent and (store.writer(parent["id"]).attributes() or {}).get("convergence")
+    if verdict and not verdict["converged"]:
+        return [f"It reads the run {parent['id']}, which has not converged. Mend that one first."]
+    return []
+
+
+def finish_run(
+    store: Store, run_id: str, settings: ModelSettings, sampler: SamplerSettings
+) -> bool:
+    """Pool the moments, check convergence and mark the run complete.
+
+    False if the chains are not all at the stored size, as when someone else has asked for more.
+    """
+    writer = store.writer(run_id)
+
+    def is_whole() -> bool:
+        attrs = store.run(run_id).attrs
+        return (attrs["chains"], attrs["draws"]) == (sampler.chains, sampler.draws) and all(
+            writer.intact_draws(chain) >= sampler.draws for chain in range(sampler.chains)
+        )
+
+    loaded = [store.checkpoints(run_id, c).load(sampler.sweeps) for c in range(sampler.chains)]
+    checkpoints = [checkpoint for checkpoint in loaded if checkpoint]
+    if len(checkpoints) < sampler.chains or not is_whole():
+        return False
+
+    data = writer.data()
+    model = settings.build(data)
+    moments = _pooled_moments(model, checkpoints, sampler.draws)
+    groups = {name: open_group(writer.folder, name) for name in DRAW_GROUPS}
+    tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
+    sizes = groups["posterior"].sizes
+    if (sizes["chain"], sizes["draw"]) != (sampler.chains, sampler.draws):
+        return False
+    began = time.monotonic()
+    assessment = model.assess(tree)
+    problems = assessment.problems + inherited_problems(store, run_id)
+    verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, problems)
+    verdict["problems"] = with_one_remedy(verdict["problems"], store.run(run_id).attrs["stage"])
+    cautions = Review(store).check(run_id, settings, tree)
+    checking = time.monotonic() - began
+    if not is_whole():
+        return False
+
+    summaries = {"diagnostics": statistics} | ({"moments": moments} if moments else {})
+    for name, dataset in summaries.items():
+        writer.write_group(name, dataset)
+    writer.update(
+        status=COMPLETE,
+        summaries=list(summaries),
+        convergence=verdict,
+        cautions=cautions,
+        scores={name: value for name, value in assessment.scores.items() if np.isfinite(value)},
+        seconds=sum(checkpoint.details["seconds"] for checkpoint in checkpoints),
+        checking_seconds=checking,
+        finished=now(),
+        error=None,
+    )
+    return True

@@ -1,0 +1,1 @@
+"""Dense and banded linear algebra, and the Gaussian draws that rest on it."""

@@ -1,0 +1,1 @@
+"""Random variates, in bulk where that is faster."""

@@ -1,0 +1,1 @@
+"""Steps for log variances and their factors, which several models share."""

@@ -1,0 +1,63 @@
+"""Log variances through the mixture: ln e² is the log variance plus noise that is normal given a
+component. Draws from that model are proposals, which `is_accepted` corrects to the exact one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from macrovol.kernels.jit import Indices, Matrix, Vector, at, kernel
+from macrovol.kernels.simd.elementary import log
+from macrovol.kernels.volatility.mixture import MEANS, PRECISIONS, draw_components, log_correction
+
+
+class Linearised(NamedTuple):
+    """`observations` of the log variance with precisions `weights`, and where they came from."""
+
+    observations: Vector
+    weights: Vector
+    log_square: Vector
+    noise: Vector
+    components: Indices
+
+
+@kernel
+def log_squares(residuals: Matrix) -> Matrix:
+    result = np.empty(residuals.shape)
+    values, into = residuals.ravel(), result.ravel()
+    for i in range(into.size):
+        into[i] = log(values[i] * values[i] + 1e-300)
+    return result
+
+
+@kernel
+def _difference(a: Vector, b: Vector) -> Vector:
+    result = np.empty(b.size)
+    for t in range(b.size):
+        result[t] = a[t] - b[t]
+    return result
+
+
+@kernel
+def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linearised:
+    noise = _difference(log_square, log_variance)
+    components = draw_components(rng, noise)
+    observations, weights = np.empty(noise.size), np.empty(noise.size)
+    for t in range(noise.size):
+        k = at(components[t])
+        observations[t], weights[t] = log_square[t] - MEANS[k], PRECISIONS[k]
+    return Linearised(observations, weights, log_square, noise, components)
+
+
+@kernel
+def is_accepted(
+    rng: Generator, model: Linearised, first: int, proposal: Vector, settle: bool
+) -> bool:
+    """For a proposal of the cells from `first` on.
+
+    `settle` accepts everything. It is not exact, and is for the first sweeps only.
+    """
+    components = model.components[first : first + proposal.size]
+    gain = log_correction(_difference(model.log_square[first:], proposal), components)
+    gain -= log_correction(model.noise[first : first + proposal.size], components)
+    return bool(np.log(rng.random()) < gain) or settle
