@@ -2,11 +2,20 @@ WINDOWS := $(filter Windows_NT,$(OS))
 PYTHON ?= $(if $(WINDOWS),python,python3)
 VENV ?= .venv
 BIN := $(abspath $(VENV))/$(if $(WINDOWS),Scripts,bin)
+LINKED := $(CURDIR)/build/linked
 LAYERS := flows analysis models sources storage kernels
 
 .PHONY: install demo test test-oldest test-containers lint bench
 
+# Editors and type checkers cannot follow an editable install that renames its folders. So the
+# layers are linked into the package's shape, and that goes on the environment's path.
 install: $(VENV)/.installed
+ifndef WINDOWS
+	@mkdir -p $(LINKED)/macrovol
+	@ln -sf $(addprefix $(CURDIR)/,$(filter-out %__pycache__,$(wildcard app/*)) $(LAYERS)) $(LINKED)/macrovol
+	@find -L $(LINKED)/macrovol -maxdepth 1 -type l -exec rm {} +
+	@echo $(LINKED) > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/macrovol-linked.pth"
+endif
 
 # pip would compile bytecode on one core, for the libraries' own tests too. Some libraries ship
 # files for other versions of Python, which do not compile and are never imported.
@@ -33,14 +42,11 @@ test-containers: install
 	$(BIN)/python -m pip install --quiet 'podman-compose>=1.6'
 	PATH="$(BIN):$$PATH" tests/containers/run.sh
 
-# mypy and the import rule need the package as it is installed, so link the layers into that shape.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/linked && mkdir -p build/linked/macrovol
-	ln -s $(CURDIR)/app/* $(addprefix $(CURDIR)/,$(LAYERS)) build/linked/macrovol
-	cd build/linked && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p macrovol
-	cd build/linked && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: install
 	$(BIN)/python benchmarks/samplers.py $(if $(DATA),--data $(DATA))

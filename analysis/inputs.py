@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from macrovol.storage.lookup import LATER
 from macrovol.storage.run import Run
 from macrovol.storage.selection import as_periods
 
@@ -17,7 +18,7 @@ def is_standardized(run: Run) -> bool:
     """Whether the run's results are in standard deviations of its series. Effects never are."""
     if run.attrs["stage"] == "var":  # which stores no scale
         return bool(run.attrs["settings"]["data"].get("standardize"))
-    return run.attrs["stage"] != "effects" and bool(np.any(scale_of(run) != 1))
+    return run.attrs["stage"] not in LATER and bool(np.any(scale_of(run) != 1))
 
 
 def inputs_of(run: Run) -> pd.DataFrame:

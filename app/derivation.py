@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from macrovol.analysis.cautions.review import Review
-from macrovol.flows.errors import StudyError
 from macrovol.flows.planning.derived import plan_derived
 from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage.errors import CautionWarning, StoreError
@@ -18,18 +17,21 @@ def derive(store: Store, run: str, /, **changes: Any) -> Run:
 
     The changes are `horizon`, `lags`, `tightness`, `own_lag`, `draws`, `series`, `start` and `end`,
     and for a second-stage VAR `shock`, `uncertainty` and `first_stage`.
+
+    Only a `bvar` is estimated again. Of any VAR, `shocks` and `shock_date`, and of the other kinds
+    `horizon`, trace the stored draws anew. So does giving no change.
     """
-    if not changes:
-        raise StudyError("Say what to change, as in --set horizon=40.")
     source = store[run]
-    plan = plan_derived(store, source, changes)
-    study = next(reversed(source.attrs["studies"]), "derived")
-    if label := (store.writer(plan.id).attributes() or {}).get("studies", {}).get(study):
-        plan = replace(plan, label=label)  # more draws extend a run, and do not rename it
+    study, made = next(reversed(source.attrs["studies"]), "derived"), []
     try:
-        new = run_here(store, replace(plan, as_of=source.attrs["vintage"]), study)
+        for plan in plan_derived(store, source, changes):
+            # More draws extend a run, and do not rename it.
+            stored = (store.writer(plan.id).attributes() or {}).get("studies", {})
+            plan = replace(plan, label=stored.get(study, plan.label), as_of=source.attrs["vintage"])
+            made.append(run_here(store, plan, study))
     except OSError as error:
         raise StoreError(f"Cannot write to {store.url}: {error}. Work on a copy of it.") from None
+    new = store[made[0].id]
     for caution in Review(store).of(new.id):
         warnings.warn(caution["message"], CautionWarning, stacklevel=2)
     return new

@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
+from macrovol.flows.planning.effects import Stored, with_effects
+from macrovol.flows.planning.first_stage import plan_model, with_cautions
 from macrovol.flows.planning.limits import lack_of_memory
-from macrovol.flows.planning.study_plan import plan_model, suited, with_cautions
+from macrovol.flows.planning.panels import suited
 from macrovol.flows.sampling.in_process import run_here
 from macrovol.flows.study.settings import SamplerSettings
 from macrovol.flows.study.validation import validate, validate_model
@@ -36,6 +38,9 @@ def fit(
     sections of a study file, and the kind is "hcsv" unless `model` names another. The verdict is
     in `attrs["convergence"]` and the cautions in `attrs["cautions"]`. A run that did not converge
     also warns, as does each caution.
+
+    A VAR's responses, variance shares, shocks and decomposition are in the group `structural`, and
+    any further effects that its paper reports in the group `effects`.
     """
     try:
         settings = validate_model({"kind": "hcsv", **(model or {})})
@@ -59,7 +64,9 @@ def fit(
         plan = with_cautions(plan)
     except ModelError as error:
         raise StudyError(str(error)) from None
-    if problem := lack_of_memory(plan.estimate.disk_bytes):  # every draw is returned in memory
+    plan, effects = with_effects(plan, Stored())
+    returned = sum(each.estimate.disk_bytes for each in (plan, *effects))
+    if problem := lack_of_memory(returned):  # every draw is returned in memory
         raise StudyError(f"The result is too large. {problem}")
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)
@@ -68,6 +75,9 @@ def fit(
     with tempfile.TemporaryDirectory(prefix="macrovol-") as folder:
         runs = [run_here(Store(folder), each, "fit") for each in (*before, plan)]
         tree = runs[-1].tree.load()
+        for each in effects:
+            run = run_here(Store(folder), each, "fit")
+            tree[each.stage] = run.posterior.merge(run.group("moments")).load()
     for caution in tree.attrs["cautions"][len(plan.cautions) :]:
         warnings.warn(caution["message"], CautionWarning, stacklevel=2)
     if problems := tree.attrs["convergence"]["problems"]:

@@ -71,14 +71,16 @@ def make_plan(
     overrides: Mapping[str, Any] | None,
     baseline: bool,
     montecarlo: bool | None = False,
+    store: Store | None = None,
 ) -> StudyPlan:
     """The study's runs, or its experiments. With None, the experiments if it has no data."""
     loaded = open_study(study, overrides)
     archive = Archive(archive_url(data), offline=offline)
     if montecarlo is None:
         montecarlo = loaded.baseline.data.blank is not None
-    planner = plan_experiments if montecarlo else plan_study
-    return planner(loaded, archive, as_of=vintage, baseline_only=baseline)
+    if montecarlo:
+        return plan_experiments(loaded, archive, as_of=vintage, baseline_only=baseline)
+    return plan_study(loaded, archive, store, as_of=vintage, baseline_only=baseline)
 
 
 def run_study(
@@ -99,8 +101,9 @@ def run_study(
     sampling. A run that fails does not: it is listed in the result's `failed`. Any run
     that has not converged gives a warning, as does each caution.
     """
-    plan = make_plan(study, data, offline, vintage, overrides, baseline)
-    result = execute(plan, Store(store_url(store)), scheduler=scheduler, workers=workers)
+    results = Store(store_url(store))
+    plan = make_plan(study, data, offline, vintage, overrides, baseline, store=results)
+    result = execute(plan, results, scheduler=scheduler, workers=workers)
     if not result.runs()["converged"].eq(True).all():
         warnings.warn(f"{result.tally()} See the report.", ConvergenceWarning, stacklevel=2)
     for line in result.cautions():

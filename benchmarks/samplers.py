@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import race, step_seconds, sweep_seconds
 
 from macrovol.analysis.diagnostics import diagnose
-from macrovol.flows.planning.study_plan import plan_model
+from macrovol.flows.planning.first_stage import plan_model
 from macrovol.flows.sampling import lifecycle
 from macrovol.flows.sampling.driver import run_chain
 from macrovol.flows.study.settings import SamplerSettings
@@ -73,7 +73,7 @@ def growth(name: str, archive: str | None) -> dict[str, str]:
             sampler = SamplerSettings(chains=1, warmup=40, draws=draws, thin=1)
             plans = plan_model(name, case.settings, sampler, case.data(archive))
             plan = next(plan for plan in plans if plan.stage == "model")
-            sampler = lifecycle.declare_run(Store(folder), plan, name)
+            sampler = lifecycle.declare_run(Store(folder), plan)
             run_chain(Store(folder), plan.id, 0, plan.model, sampler)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             row[f"MB at {draws:,} draws"] = (

@@ -11,13 +11,17 @@ from macrovol.models.var import residual_variances
 SPARE_PERIODS = 10  # beyond the initial lags and those that a series' own autoregression uses up
 
 
-def require_series(setting: str, named: Iterable[str], series: Sequence[str]) -> None:
+def require_among(setting: str, named: Iterable[str], known: Sequence[str], what: str) -> None:
     """`setting` is the key of `[model]` that names them."""
     for name in named:
-        if name not in series:
+        if name not in known:
             raise ModelError(
-                f'model.{setting} names "{name}", but the series are {", ".join(series)}.'
+                f'model.{setting} names "{name}", but the {what} are {", ".join(known)}.'
             )
+
+
+def require_series(setting: str, named: Iterable[str], series: Sequence[str]) -> None:
+    require_among(setting, named, series, "series")
 
 
 def complete_values(data: xr.Dataset) -> Array:

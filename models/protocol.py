@@ -8,8 +8,9 @@ the model reads, such as `group(series)` and `controls(time, control)`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from types import MappingProxyType
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,14 @@ Array = NDArray[Any]
 
 # All that a chain carries from sweep to sweep, tuning included. Arrays of any numeric type.
 State = dict[str, Array]
+Draw = Mapping[str, Array]  # a model's stored variables, by name
+Built = TypeVar("Built")
 NOTHING: Mapping[str, Array] = MappingProxyType({})
+
+
+def named(address: str) -> Any:
+    """What "MODULE:NAME" names. Settings name their model's parts so, and import none of them."""
+    return resolve_name(address)
 
 
 class ModelError(ValueError):
@@ -43,14 +51,24 @@ def broken_step(error: ArithmeticError, coords: Mapping[str, Any]) -> NumericalE
 class Output:
     """A stored variable, with its dimensions after (chain, draw).
 
-    An output with `max_rhat` is a headline quantity, which decides the convergence verdict.
+    An output with `max_rhat` is a headline quantity, which decides the convergence verdict. Its
+    moments leave out the draws in which the output that `unless` names is 1.
     """
 
     dims: tuple[str, ...]
     meaning: str
-    kept: Literal["draws", "moments"] = "draws"
+    kept: Literal["draws", "moments", "both"] = "draws"
     group: Literal["posterior", "sample_stats"] = "posterior"
     max_rhat: float | None = None
+    checked: bool = True  # whether its chains are diagnosed
+    unless: str | None = None
+
+
+def drawn_outputs(outputs: Mapping[str, Output]) -> list[str]:
+    """The parameters that every stored run has draws of."""
+    return [
+        k for k, output in outputs.items() if (output.kept, output.group) == ("draws", "posterior")
+    ]
 
 
 @dataclass(frozen=True)
@@ -95,18 +113,26 @@ class Fit(NamedTuple):
     freedom: float = np.inf  # of Student-t errors
 
 
-class Sampler(ABC):
+class Producer(ABC):
+    """What fills a stored run with draws: a sampler, or the effects that follow from one."""
+
+    coords: dict[str, Sequence[Any] | Array]
+    outputs: dict[str, Output]
+    metropolis_steps: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def assess(self, run: xr.DataTree) -> Assessment:
+        return Assessment()
+
+
+class Sampler(Producer):
     """What the driver runs, for one data set.
 
     Its constructor raises ModelError for data that it cannot use. Planning calls it too, and a
     model with a prerequisite then gets the data before `derive` has added to it.
     """
 
-    coords: dict[str, Sequence[Any] | Array]
-    outputs: dict[str, Output]
     sweep_seconds: float  # a rough forecast for one core, to order runs and to warn users
-    metropolis_steps: Sequence[str] = ()
-    notes: Sequence[str] = ()
     # The parts of a state that `carry_over` starts afresh. A count of warm-up sweeps is one: a new
     # period can be far from the last, and must settle.
     restarted: Sequence[str] = ()
@@ -141,9 +167,6 @@ class Sampler(ABC):
                 carried[name] = values.take(np.arange(shape[axes[0]]), axes[0], mode="clip")
         return carried | {name: fresh[name] for name in self.restarted}
 
-    def assess(self, run: xr.DataTree) -> Assessment:
-        return Assessment()
-
     def fit(self, draw: Mapping[str, Array]) -> Fit | None:
         """From outputs by name. One that is kept as moments comes as its posterior mean."""
         return None
@@ -176,27 +199,47 @@ class Model(Sampler):
         return self
 
 
-class ModelSettings(BaseModel, ABC):
-    """The `[model]` section of a study file."""
+class RunSettings(BaseModel, ABC):
+    """What a stored run records as its model."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     # Part of every run's id. Raise it when the posterior or the state's layout changes.
     sampler_version: ClassVar[int]
+
+    kind: str
+
+    def essentials(self) -> dict[str, Any]:
+        """The settings that differ from their defaults, so that a new setting changes no id."""
+        return self.model_dump(mode="json", exclude_defaults=True) | {"kind": self.kind}
+
+
+class ModelSettings(RunSettings):
+    """The `[model]` section of a study file."""
+
+    # "MODULE:NAME" of its `Sampler`, which takes the settings and the data. It is loaded on first
+    # use, so that a study file is validated without numba.
+    implementation: ClassVar[str]
     # What `data.standardize` and `data.missing` are when a study leaves them out.
     standardize: ClassVar[bool]
     missing: ClassVar[Literal["keep", "trim", "interpolate"]]
-
-    kind: str
 
     @property
     def independent(self) -> bool:
         """Whether sweeps are independent draws, which need neither warm-up nor thinning."""
         return False
 
-    @abstractmethod
     def build(self, data: xr.Dataset) -> Sampler:
-        """The sampler. Import it in here, so that only the model in use is loaded."""
+        sampler: Sampler = named(self.implementation)(self, data)
+        return sampler
+
+    def effects_from(self, build: Callable[[Self, xr.Dataset], Built], data: xr.Dataset) -> Built:
+        """Build what reads this model's draws."""
+        return build(self, data)
+
+    def with_stand_ins(self, data: xr.Dataset) -> xr.Dataset:
+        """The data to plan with: noise stands in for any series that `derive` will add."""
+        return data
 
     def assumptions(self, data: xr.Dataset) -> Assumptions:
         """It must allocate little, since limits of size are checked with it before `build`."""
@@ -231,10 +274,6 @@ class ModelSettings(BaseModel, ABC):
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
         """Add to the data what the model takes from the posterior of the run before it."""
         return data
-
-    def essentials(self) -> dict[str, Any]:
-        """The settings that differ from their defaults, so that a new setting changes no id."""
-        return self.model_dump(mode="json", exclude_defaults=True) | {"kind": self.kind}
 
 
 def values_of(data: xr.Dataset, name: str) -> Array:

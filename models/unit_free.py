@@ -21,6 +21,7 @@ from macrovol.models.protocol import (
     Array,
     Assessment,
     Assumptions,
+    Built,
     Fit,
     Model,
     ModelSettings,
@@ -43,9 +44,11 @@ class Scalable(Model):
 class ScalableSettings(ModelSettings):
     unit_free: bool = Field(False, description="Whether every prior is scaled to its series.")
 
-    @abstractmethod
     def build_as_given(self, data: xr.Dataset) -> Scalable:
         """The model, with its priors in the units of `data`."""
+        model = super().build(data)
+        assert isinstance(model, Scalable)
+        return model
 
     @property
     def centers(self) -> bool:
@@ -85,15 +88,14 @@ class ScalableSettings(ModelSettings):
         """
         return np.asarray(y.std(axis=0)) if self.unit_free else np.ones(y.shape[1])
 
-    def effects_from(
-        self, build: Callable[[Self, xr.Dataset], Effects], data: xr.Dataset
-    ) -> Effects:
+    def effects_from(self, build: Callable[[Self, xr.Dataset], Built], data: xr.Dataset) -> Built:
         """Effects undo a standardisation themselves, so they work on z."""
         if not self.unit_free:
             return build(self, data)
         model = self.build(data)
         assert isinstance(model, UnitFree)
         effects = build(self, scaled(data, model.scaling))
+        assert isinstance(effects, Effects)
         effects.convert = model.inward
         return effects
 

@@ -43,6 +43,12 @@ class Units:
         """Undo the standardisation of changes, such as responses. `center` is not added."""
         return np.asarray(changes * self.scale.reshape(-1, *[1] * (changes.ndim - 2)))
 
+    def parts(self, parts: Array) -> Array:
+        """Of a decomposition (time, series, part), whose first part takes the series' mean."""
+        parts = self.original(parts)
+        parts[..., 0] += self.center
+        return parts
+
     def levels(self, changes: Array) -> Array:
         """Undo the differences too, so that a growth rate gives the change in the log level."""
         levels = self.original(changes)

@@ -62,11 +62,6 @@ def build_panel(
         frame, dropped = drop_duplicates(frame, settings.duplicates)
         selected, notes = [each for each in selected if each.values.name in frame], notes + dropped
 
-    # The models that standardise are those that expect stationary series.
-    if standardize and not (settings.transform or any(each.block.transform for each in selected)):
-        remedy = 'Set data.transform, such as "log-growth", or "level" if levels are meant.'
-        notes += checks.trending(frame, remedy)
-
     groups = {}
     if settings.groups:
         content = _groups_file(selector, settings.groups)
@@ -112,8 +107,6 @@ def panel_from_frame(
         prepared, cut = fit_sample(prepared, controls, given.origin, True, True)
         notes += cut
         controls = _checked_controls(controls.loc[prepared.index], given.origin, standardize)
-    if standardize:
-        notes += checks.trending(prepared, "They are used as given, so take growth rates first.")
     panel = _dataset(prepared, selected, controls, standardize, [*table.notes, *notes])
     if groups is not None:
         assigned = match_groups(groups.items(), list(prepared))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from macrovol.storage.errors import DamagedRun, StoreError
 from macrovol.storage.run import Run
+from macrovol.storage.summaries import summarize
 
 
 def across_runs(
@@ -24,10 +25,10 @@ def across_runs(
     summaries, rows, refusals = [], [], []
     for label, run in runs:
         try:
-            if run.drawn:
-                summaries.append(run.summary(variable, quantiles, **labels))
-            else:  # an experiment's scores come as they are
-                values = run.select(variable, **labels)
+            values = run.select(variable, **labels)
+            if "draw" in values.dims:
+                summaries.append(summarize(values, quantiles))
+            else:  # moments and an experiment's scores come as they are
                 summaries.append(values.to_dataset(name="value", promote_attrs=True))
         except DamagedRun:
             raise

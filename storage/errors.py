@@ -37,3 +37,7 @@ def nearest(name: str, choices: Iterable[str], count: int = 3) -> str:
 def is_remote_error(error: BaseException) -> bool:
     """Whether it comes from S3's client libraries, whose errors are not all OSErrors."""
     return type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp")
+
+
+class NoDimension(StoreError):
+    """A selection names a dimension that its variable lacks."""

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from macrovol.storage.errors import StoreError, nearest
+from macrovol.storage.errors import NoDimension, StoreError, nearest
 
 Bound = float | Mapping[str, Any] | None
 Places = NDArray[np.intp]
@@ -91,7 +91,7 @@ def select(array: xr.DataArray, labels: Mapping[str, Any]) -> xr.DataArray:
     for dim, value in labels.items():
         if dim not in array.dims:
             dims = ", ".join(map(str, array.dims))
-            raise StoreError(f'{array.name} has no dimension "{dim}". It has: {dims}.')
+            raise NoDimension(f'{array.name} has no dimension "{dim}". It has: {dims}.')
         found = _places(array[dim].to_index(), value)
         if not isinstance(found, int) and (np.diff(found) == 1).all():
             places[dim] = slice(found[0], found[-1] + 1)  # Zarr reads a slice much faster

@@ -19,6 +19,7 @@ from macrovol.storage.checkpoints import Checkpoints
 from macrovol.storage.collection import across_runs
 from macrovol.storage.errors import DamagedRun, PartialRunWarning, StoreError, nearest
 from macrovol.storage.files import Folder
+from macrovol.storage.lookup import COMMON, LATER, STRUCTURAL, ModelRun, leads, one_for_each_model
 from macrovol.storage.run import Run, read_metadata
 from macrovol.storage.summaries import QUANTILES
 from macrovol.storage.writer import RunWriter
@@ -52,9 +53,11 @@ class Store:
         names = (self.folder / "runs").names()
         return [name.removesuffix(SUFFIX) for name in names if name.endswith(SUFFIX)]
 
-    def __getitem__(self, reference: str) -> Run:
+    def __getitem__(self, reference: str) -> ModelRun:
         """A run, by the start of its id, by STUDY/LABEL, or by a study's name for its baseline."""
-        return self.run(self.resolve(reference))
+        run_id = self.resolve(reference)
+        asked = [] if reference == run_id else self._asked(reference, run_id)
+        return ModelRun(self.run_folder(run_id), asked, lambda: self._newest(run_id))
 
     def runs(
         self,
@@ -118,6 +121,7 @@ class Store:
         """
         if isinstance(runs, str):
             chosen = self._runs_with(runs, variable)
+            variable = variable.removeprefix(COMMON)
         else:
             references = list(runs["id"] if isinstance(runs, pd.DataFrame) else runs)
             found = {run.id: run for run in map(self.__getitem__, references)}
@@ -140,18 +144,41 @@ class Store:
         for chain in filter(str.isdigit, folder.names()):
             next(iter(Checkpoints(folder / chain)), None)
 
+    def _asked(self, reference: str, run_id: str) -> list[Run]:
+        """What the study in a reference last computed from the run's draws."""
+        study, _, label = reference.partition("/")
+        if not self.is_study(study):
+            return []
+        record = self.study(study)
+        ids = {entry["label"]: entry["id"] for entry in record["runs"]}
+        first = record.get("baseline_label") if label in ("", "baseline") else label
+        labels = [first, *(each for each in ids if ids[each] == run_id)]
+        found: dict[str, Run] = {}
+        for stage in LATER:
+            for later in (ids[key] for each in labels if (key := f"{each}/{stage}") in ids):
+                if (self.writer(later).attributes() or {}).get("parent", {}).get("id") == run_id:
+                    found.setdefault(stage, self.run(later))
+        return list(found.values())
+
+    def _newest(self, run_id: str) -> list[Run]:
+        """All that was computed from a run's draws. The last of a stage is the one to ask."""
+        later = self.runs(where={"parent": run_id, "stage": LATER})["id"]
+        return sorted(map(self.run, later), key=lambda run: not leads(run))
+
     def _runs_with(self, study: str, variable: str) -> list[tuple[str, Run]]:
         entries = self.study(study)["runs"]
         stored = [entry for entry in entries if self.writer(entry["id"]).attributes()]
         if absent := len(entries) - len(stored):
             message = f'{absent} of the runs of "{study}" have not started, or are lost.'
             warnings.warn(message, PartialRunWarning, stacklevel=3)
-        runs = [(entry["label"], self.run(entry["id"])) for entry in stored]
-        offered = {
-            run.id: run.drawn or run.variables for _, run in runs
-        }  # experiments have no draws
-        if having := [(label, run) for label, run in runs if variable in offered[run.id]]:
-            return having
+        runs = {entry["label"]: self.run(entry["id"]) for entry in stored}
+        bare = variable.removeprefix(COMMON)
+        offered = {label: run.drawn for label, run in runs.items()}
+        if not any(bare in names for names in offered.values()):  # moments, or scores
+            offered = {label: run.variables for label, run in runs.items()}
+        having = {label: run for label, run in runs.items() if bare in offered[label]}
+        if chosen := one_for_each_model(having, variable):
+            return list(chosen.items())
         known = nearest(variable, {name for names in offered.values() for name in names})
         raise StoreError(f'No run of "{study}" has draws of "{variable}". Nearest: {known}.')
 
@@ -194,6 +221,8 @@ class Store:
             return str(record["baseline"] or next(models))
         if label in ids:
             return ids[label]
+        if traced := ids.get(f"{label}/{STRUCTURAL}"):  # it shares its run with another label
+            return str(self.run(traced).attrs["parent"]["id"])
         # A run that was derived later, or that the study has since dropped, is not in its record.
         table = self.runs(study)
         matches = list(table["id"][table["label"].eq(label)])

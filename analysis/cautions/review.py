@@ -10,7 +10,7 @@ import xarray as xr
 from macrovol.analysis.cautions import fitted, priors, series
 from macrovol.analysis.cautions.finding import Case, Finding
 from macrovol.models.bvar.settings import SecondStageSettings
-from macrovol.models.protocol import Array, Fit, ModelError, ModelSettings, Sampler
+from macrovol.models.protocol import Array, Fit, ModelError, ModelSettings, RunSettings, Sampler
 from macrovol.models.registry import KINDS
 from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import Store
@@ -22,7 +22,7 @@ BEFORE = (
     *(priors.levels, priors.growth_rates, priors.scales, priors.few_periods),
 )
 AFTER = (fitted.outliers, fitted.explosive, fitted.autocorrelation)
-CHECKED, INHERITING = ("model", "var"), ("var", "effects")  # stages
+CHECKED, INHERITING = ("model", "var"), ("var", "effects", "structural")  # stages
 DRAWS, DRAW_BYTES = 100, 64 * 2**20
 GIBBS_WARMUP = 50
 
@@ -69,7 +69,7 @@ def _stored_draws(run: xr.DataTree) -> Iterator[dict[str, Array]]:
 
 
 def fresh_draws(model: Sampler, warmup: int) -> Iterator[Mapping[str, Array]]:
-    """A second stage keeps only moments of its coefficients, but more are cheap to draw."""
+    """A second stage may keep only moments of its coefficients, but more are cheap to draw."""
     state = model.start(rng := np.random.default_rng(0))
     for sweep in range(-warmup, DRAWS):
         model.advance(rng, state, sweep < 0)
@@ -109,10 +109,10 @@ class Review:
                 self._found[run_id] = self._inherited(attrs)
         return self._found[run_id]
 
-    def check(self, run_id: str, settings: ModelSettings, run: xr.DataTree) -> list[Caution]:
+    def check(self, run_id: str, settings: RunSettings, run: xr.DataTree) -> list[Caution]:
         """From these draws and moments, which need not be stored yet."""
         attrs, own = self.store.run(run_id).attrs, []
-        if attrs["stage"] in CHECKED:
+        if attrs["stage"] in CHECKED and isinstance(settings, ModelSettings):
             model = settings.build(data := self.store.writer(run_id).data())
             draws: Iterator[Mapping[str, Array]] = _stored_draws(run)
             if isinstance(settings, SecondStageSettings):

@@ -1,17 +1,25 @@
-"""A study's VARs, gathered into families that differ only in the shock and the method."""
+"""A study's VARs, gathered into the families that share a chart.
+
+Second stages of one family differ only in the shock and the method. Other VARs of one family have
+the same data and shocks, and differ in their settings or their kind.
+"""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
 
-from macrovol.analysis.inputs import is_standardized
+from macrovol.analysis.inputs import inputs_of
 from macrovol.analysis.report.blocks import counted
-from macrovol.analysis.report.subject import Entry, Subject, span
+from macrovol.analysis.report.paging import chosen
+from macrovol.analysis.report.subject import Subject, span
+from macrovol.analysis.report.vars import Var, vars_of
 from macrovol.models.bvar.settings import BvarSettings
 
 PLUG_IN, PER_DRAW = "median", "draws"
+MOST_FAMILIES, MOST_OVERLAID = 8, 4
 USUAL_CROSS_TIGHTNESS = BvarSettings().cross_tightness
 SPECIFICATION = (
     *("lags", "tightness", "own_lag", "horizon"),
@@ -19,92 +27,138 @@ SPECIFICATION = (
 )
 
 
-@dataclass(frozen=True)
-class Traced:
-    """One shock in one VAR: summaries over (horizon, series)."""
-
-    responses: xr.Dataset
-    shares: xr.Dataset
-
-
-@dataclass
+@dataclass(eq=False)
 class Family:
-    system: str  # the variables and the specification, in words: all but the sample
-    periods: pd.PeriodIndex
-    variables: list[str]  # those that every member has, less uncertainty itself
-    converged: bool
-    standardized: bool
-    shocks: dict[str, dict[str, Traced]] = field(default_factory=dict)  # by shock, then by method
+    subject: Subject
+    members: list[Var]
+
+    @property
+    def first(self) -> Var:
+        return self.members[0]
+
+    @property
+    def is_second_stage(self) -> bool:
+        return self.first.entry.stage == "var"
+
+    @property
+    def periods(self) -> pd.PeriodIndex:
+        return self.first.periods
+
+    @property
+    def converged(self) -> bool:
+        return all(var.converged for var in self.members)
+
+    @property
+    def charted(self) -> list[Var]:
+        """Those that get charts of their own. Of second stages and papers' models, one does."""
+        return self.members[:1] if self.is_second_stage or self.first.own_shocks else self.members
+
+    @cached_property
+    def all_variables(self) -> list[str]:
+        """Those that every member has, less uncertainty itself."""
+        series = self.first.labels["series"]
+        return series[: len(series) - len(self.first.entry.model.get("components", ()))]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        return chosen(self.subject, "series", self.all_variables)
+
+    @cached_property
+    def shocks(self) -> list[str]:
+        every = dict.fromkeys(name for var in self.members for name in var.labels["shock"])
+        return chosen(self.subject, "shocks", list(every))
+
+    def lines(self, variable: str, shock: str) -> dict[str, xr.Dataset]:
+        """Summaries over (horizon, series), by a second stage's method or else by run."""
+        found = {}
+        for var in self.members:
+            if shock in var.labels["shock"] and (summary := var.summary(variable)):
+                key = var.entry.model.get("uncertainty", var.marked_label)
+                found[key] = summary.sel(shock=shock)
+        return dict(sorted(found.items(), key=lambda item: item[0] == PER_DRAW))
+
+    @cached_property
+    def system(self) -> str:
+        """The variables and the specification, in words: all but the sample."""
+        entry, subject = self.first.entry, self.subject
+        if not self.is_second_stage:
+            labels = [var.label for var in self.members]
+            return f"run {labels[0]}" + f", beside {', '.join(labels[1:])}" * (len(labels) > 1)
+        model, size = entry.model, entry.attrs["settings"]["var"]["size"]
+        words = "VAR" if size == "all" else f"{size} VAR"
+        words += f" with {counted(model['lags'], 'lag')}"
+        words += f" and tightness {model['tightness']:g}"
+        if isinstance(model["own_lag"], dict):
+            words += ", own-lag means by series"
+        elif model["own_lag"] != 1:
+            words += f", own-lag mean {model['own_lag']:g}"
+        words += ", independent prior" * (model.get("prior") == "independent")
+        if (cross := model.get("cross_tightness", USUAL_CROSS_TIGHTNESS)) != USUAL_CROSS_TIGHTNESS:
+            words += f", cross tightness {cross:g}"
+        words += ", uncertainty as a log variance" * (model.get("measure") == "log-variance")
+        words += ", uncertainty first" * (model.get("order") == "first")
+        parent = entry.attrs["parent"]["id"]
+        if subject.lead and parent != subject.lead.id:
+            words += f" on {subject.entry(parent).label}"
+        return words
 
     @property
     def title(self) -> str:
-        units = ", in standard deviations of each variable" * self.standardized
+        units = ", in standard deviations of each variable" * self.first.is_standardized
         return f"{self.system}, {span(self.periods)}{units}"
 
 
-def _key(entry: Entry) -> tuple[object, ...]:
-    settings = entry.attrs["settings"]
-    if "var" not in settings:
-        return (entry.id,)
-    var, model = settings["var"], settings["model"]
-    data = json.dumps([settings["data"], entry.attrs["file_hashes"], var["size"], var["sample"]])
-    return (entry.attrs["parent"]["id"], data, json.dumps([*map(model.get, SPECIFICATION)]))
+def _key(var: Var) -> str:
+    entry = var.entry
+    if entry.stage == "var":
+        settings, model = entry.attrs["settings"], var.settings
+        size, sample = settings["var"]["size"], settings["var"]["sample"]
+        data = [entry.attrs["parent"]["id"], settings["data"], entry.attrs["file_hashes"]]
+        return json.dumps([data, size, sample, [*map(model.get, SPECIFICATION)]])
+    y = inputs_of(var.subject.run(entry))[var.labels["series"]]
+    spreads = [f"{each:.4g}" for each in y.std()]  # which tell other units and transformations
+    return json.dumps([var.labels, span(var.periods), spreads, var.is_standardized])
 
 
-def group_vars(subject: Subject) -> list[list[Entry]]:
-    """The members of each family. Those of the featured run come first."""
-    groups: dict[tuple[object, ...], list[Entry]] = {}
-    for entry in subject.having("responses"):
-        if entry.model["kind"] == "bvar":
-            groups.setdefault(_key(entry), []).append(entry)
+def _gathered(subject: Subject) -> tuple[list[Family], list[str]]:
+    groups: dict[str, list[Var]] = {}
+    for var in vars_of(subject):
+        groups.setdefault(_key(var), []).append(var)
     lead = subject.lead.id if subject.lead else None
-    return [groups[key] for key in sorted(groups, key=lambda key: key[0] != lead)]
+
+    def is_aside(members: list[Var]) -> bool:
+        entry = members[0].entry
+        return lead not in (entry.id, entry.stage == "var" and entry.attrs["parent"]["id"])
+
+    families: list[Family] = []
+    omitted = []
+    for members in sorted(groups.values(), key=is_aside):
+        size = len(members) if members[0].entry.stage == "var" else MOST_OVERLAID
+        for family in (
+            Family(subject, members[at : at + size]) for at in range(0, len(members), size)
+        ):
+            # A model with shocks of its own fills many charts, so one family stands for its kind.
+            kinds = {each.first.entry.model["kind"] for each in families if each.first.own_shocks}
+            if len(families) == MOST_FAMILIES or family.first.entry.model["kind"] in kinds:
+                omitted += [var.label for var in family.members]
+            else:
+                families.append(family)
+    return families, omitted
 
 
-def _method(entry: Entry) -> str:
-    return str(entry.model.get("uncertainty", PLUG_IN))
+def families_of(subject: Subject) -> tuple[list[Family], list[str]]:
+    """Those to show, the featured run's first, and the labels of the VARs in none of them."""
+    return subject.once(_gathered)
 
 
-def _system(subject: Subject, entry: Entry) -> str:
-    settings = entry.attrs["settings"]
-    if "var" not in settings:
-        return f"run {entry.label}"
-    model, size = settings["model"], settings["var"]["size"]
-    words = "VAR" if size == "all" else f"{size} VAR"
-    words += f" with {counted(model['lags'], 'lag')}"
-    words += f" and tightness {model['tightness']:g}"
-    if isinstance(model["own_lag"], dict):
-        words += ", own-lag means by series"
-    elif model["own_lag"] != 1:
-        words += f", own-lag mean {model['own_lag']:g}"
-    words += ", independent prior" * (model.get("prior") == "independent")
-    if (cross := model.get("cross_tightness", USUAL_CROSS_TIGHTNESS)) != USUAL_CROSS_TIGHTNESS:
-        words += f", cross tightness {cross:g}"
-    words += ", uncertainty as a log variance" * (model.get("measure") == "log-variance")
-    words += ", uncertainty first" * (model.get("order") == "first")
-    parent = entry.attrs["parent"]["id"]
-    if subject.lead and parent != subject.lead.id:
-        words += f" on {next((e.label for e in subject.entries if e.id == parent), parent)}"
-    return words
-
-
-def load_family(subject: Subject, members: list[Entry]) -> Family:
-    first = members[0]
-    series = list(subject.summary(first, "responses")["series"].values)
-    appended = len(first.model.get("components", ()))
-    parents = {(entry.attrs["parent"] or {}).get("id") for entry in members}
-    family = Family(
-        system=_system(subject, first),
-        periods=subject.sample(first),
-        variables=series[: len(series) - appended],
-        converged=all(e.converged for e in subject.entries if e in members or e.id in parents),
-        standardized=is_standardized(subject.run(first)),
-    )
-    for entry in members:
-        responses, shares = (subject.summary(entry, v) for v in ("responses", "variance_shares"))
-        for at, shock in enumerate(responses["shock"].values):
-            traced = Traced(responses.isel(shock=at), shares.isel(shock=at))
-            family.shocks.setdefault(shock, {})[_method(entry)] = traced
-    for shock, methods in family.shocks.items():
-        family.shocks[shock] = {key: methods[key] for key in (PLUG_IN, PER_DRAW) if key in methods}
-    return family
+def by_system(families: list[Family]) -> list[list[Family]]:
+    """Together go those that differ only in their samples, which a table sets side by side."""
+    systems: dict[tuple[object, ...], list[Family]] = {}
+    for family in families:
+        key: tuple[object, ...] = (family.system, family.first.settings.get("horizon"))
+        key += tuple(family.all_variables)
+        # A table has one column for a sample, so the same VAR on other data starts a new one.
+        while any(other.title == family.title for other in systems.get(key, ())):
+            key += (None,)
+        systems.setdefault(key, []).append(family)
+    return list(systems.values())

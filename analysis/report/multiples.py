@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from macrovol.analysis import charts
+from macrovol.models.structural.settings import OTHERS
 
 MOST_PANELS = 40
+REST = "#b5b5b5"
 
 
 def multiples(
@@ -44,15 +46,32 @@ def multiples(
     return sheet, placed
 
 
-def response_panels(
-    summary: xr.Dataset, converged: bool, also: Sequence[str] = ()
-) -> tuple[charts.Sheet, dict[str, Axes], list[Artist]]:
-    """Bands of (horizon, series), and their legend's handles. `also` names what the caller adds."""
-    sheet, placed = multiples(summary["series"].values, [*charts.BANDS, *also], converged)
+def _stacked(axes: Axes, x: Any, parts: xr.DataArray, **style: Any) -> list[Any]:
+    """Areas for (part, x). What is left over is grey."""
+    colours = [
+        REST if name == OTHERS else charts.PALETTE[at % len(charts.PALETTE)]
+        for at, name in enumerate(parts["part"].values)
+    ]
+    return list(
+        axes.stackplot(x, parts.transpose("part", ...).values, colors=colours, lw=0, **style)
+    )
+
+
+def shares_figure(shares: xr.DataArray, unit: str, converged: bool) -> Figure:
+    """Stacked percentages (horizon, series, part)."""
+    names = [str(name) for name in shares["part"].values]
+    sheet, placed = multiples(
+        shares["series"].values, names, converged, 4, (f"{unit.capitalize()}s", "Percent")
+    )
+    if shares.sizes["horizon"] == 1:  # an area needs some width
+        shares = xr.concat(
+            [shares.assign_coords(horizon=[edge]) for edge in (-0.5, 0.5)], "horizon"
+        )
     for name, axes in placed.items():
+        areas = _stacked(axes, shares["horizon"].values, shares.sel(series=name))
         charts.horizon_axis(axes)
-        handles = charts.draw_bands(axes, summary.sel(series=name))
-    return sheet, placed, handles
+        axes.set_ylim(0, 100)
+    return sheet.finish(areas)
 
 
 def decomposition_figure(parts: xr.DataArray, converged: bool) -> Figure:
@@ -61,10 +80,9 @@ def decomposition_figure(parts: xr.DataArray, converged: bool) -> Figure:
     sheet, placed = multiples(parts["series"].values, [*names, "sum"], converged, columns=2)
     time = charts.years(parts.indexes["time"])
     for name, axes in placed.items():
-        values = parts.sel(series=name).transpose("part", "time").values
-        colours = [charts.PALETTE[at % len(charts.PALETTE)] for at in range(len(names))]
+        values = parts.sel(series=name)
         for signed in (values.clip(min=0), values.clip(max=0)):
-            areas = axes.stackplot(time, signed, colors=colours, lw=0, step="mid")
-        line = axes.plot(time, values.sum(axis=0), color="black", lw=0.45, drawstyle="steps-mid")
+            areas = _stacked(axes, time, signed, step="mid")
+        line = axes.plot(time, values.sum("part"), color="black", lw=0.45, drawstyle="steps-mid")
         charts.time_axis(axes, parts.indexes["time"])
     return sheet.finish([*areas, *line])

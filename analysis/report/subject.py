@@ -1,7 +1,8 @@
 """What a report is about: a store, a study's record, and the runs that the record lists."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -12,6 +13,7 @@ from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
 
+Value = TypeVar("Value")
 NOT_RUN = "not run"
 LEADING = ("model", "montecarlo")  # the stages that a report can be about
 
@@ -67,6 +69,7 @@ class Subject:
             key=lambda entry: (entry.id != record["baseline"], entry.stage not in LEADING),
         )
         self.lead = self.complete[0] if self.complete else None
+        self._made: dict[object, Any] = {}
         self._runs: dict[str, Run] = {}
         self._summaries: dict[tuple[str, str], xr.Dataset] = {}
 
@@ -80,6 +83,18 @@ class Subject:
         except StoreError:
             return Entry(run_id, label, stage, NOT_RUN, {})
         return Entry(run_id, label, stage, run.status, run.attrs)
+
+    def entry(self, run_id: str) -> Entry:
+        """Of any stored run, such as the parent of the one that a report is about."""
+        known = next((entry for entry in self.entries if entry.id == run_id), None)
+        return known or self._entry(run_id, run_id, "model")
+
+    def once(self, function: Callable[["Subject"], Value]) -> Value:
+        """What a function makes of this subject, however many sections ask."""
+        if function not in self._made:
+            self._made[function] = function(self)
+        value: Value = self._made[function]
+        return value
 
     def having(self, variable: str) -> list[Entry]:
         """The complete runs with draws of a stored variable, the baseline first."""

@@ -1,5 +1,6 @@
 """Progress of a study: bars on a terminal, and a line now and then in a log."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from rich.table import Column
 from macrovol.analysis.escaping import printable
 from macrovol.cli.terminal import console, duration, say
 from macrovol.flows.execution.outcomes import Observer, Outcome
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
 
 LOG_SECONDS = 30.0
 
@@ -32,7 +33,7 @@ class ProgressDisplay(Observer):
         self.live = self.bars.console.is_terminal
         self.overall = self.bars.add_task("Reading the data", total=None, left="")
         self.lock = threading.Lock()
-        self.runs: dict[str, RunPlan] = {}  # those that have not ended
+        self.runs: dict[str, Plan] = {}  # those that have not ended
         self.shown: dict[str, TaskID] = {}
         self.sweeps: dict[str, dict[int, int]] = {}
         self.count = 0
@@ -50,7 +51,7 @@ class ProgressDisplay(Observer):
         if kind is KeyboardInterrupt:
             say("Stopped. The work so far is stored: run the same command again to resume.")
 
-    def planned(self, runs: Sequence[RunPlan]) -> None:
+    def planned(self, runs: Sequence[Plan]) -> None:
         self.runs, self.count = {run.id: run for run in runs}, len(runs)
         self.total = sum(run.estimate.seconds for run in runs)
         self.done = self.inherited = 0.0
@@ -67,10 +68,10 @@ class ProgressDisplay(Observer):
         if not self.live:
             say(what)
 
-    def _credit(self, run: RunPlan, chain: int, sweeps: int) -> float:
-        seen, sweeps = self.sweeps.setdefault(run.id, {}), min(sweeps, run.sampler.sweeps)
+    def _credit(self, run: Plan, chain: int, sweeps: int) -> float:
+        seen, sweeps = self.sweeps.setdefault(run.id, {}), min(sweeps, run.progress[1])
         gained = sweeps - seen.get(chain, 0)
-        work = gained * run.estimate.seconds / (run.sampler.chains * run.sampler.sweeps)
+        work = gained * run.estimate.seconds / (math.prod(run.progress))
         seen[chain] = sweeps
         self.done += work
         return work
@@ -78,12 +79,12 @@ class ProgressDisplay(Observer):
     def advanced(self, run_id: str, chain: int, sweeps: int) -> None:
         with self.lock:
             run = self.runs.get(run_id)
-            if run is None or chain >= run.sampler.chains:
+            if run is None or chain >= run.progress[0]:
                 return
             resumed = chain not in self.sweeps.get(run_id, {})
             self.inherited += self._credit(run, chain, sweeps) * resumed
             if run_id not in self.shown:
-                total = run.sampler.chains * run.sampler.sweeps
+                total = math.prod(run.progress)
                 self.shown[run_id] = self.bars.add_task(printable(run.label), total=total, left="")
             self.bars.update(self.shown[run_id], completed=sum(self.sweeps[run_id].values()))
             self._refresh()
@@ -91,8 +92,8 @@ class ProgressDisplay(Observer):
     def ended(self, outcome: Outcome) -> None:
         with self.lock:
             run = self.runs.pop(outcome.id)
-            work = sum(self._credit(run, c, run.sampler.sweeps) for c in range(run.sampler.chains))
-            self.inherited += work * (outcome.action != "sampled")
+            work = sum(self._credit(run, c, run.progress[1]) for c in range(run.progress[0]))
+            self.inherited += work * (outcome.action != run.action)
             del self.sweeps[run.id]
             if run.id in self.shown:
                 self.bars.remove_task(self.shown.pop(run.id))

@@ -12,6 +12,8 @@ from macrovol.cli.terminal import say
 from macrovol.storage.errors import StoreError
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     import xarray as xr
 
     from macrovol.storage.run import Run as StoredRun
@@ -46,23 +48,39 @@ def _refuse_together(given: dict[str, Any]) -> None:
         raise StoreError(f"{names[0]} and {names[1]} do not go together. Choose one.")
 
 
-def _holder(store: "Store", reference: str, variable: str) -> "StoredRun":
-    """The run, or its newest effects if only they have the variable."""
+def _asked(
+    store: "Store", reference: str, variable: str, ask: "Callable[[StoredRun], xr.DataArray]"
+) -> "xr.DataArray":
+    """Ask a run, and say where the answer came from, or where to look for one."""
+    from macrovol.storage.lookup import COMMON, STRUCTURAL, has_result
+
     run = store[reference]
-    if run.attrs["stage"] != "model" or variable in run.variables:
-        return run
-    later = store.runs(where={"parent": run.id}).sort_values("created")
-    for effects in map(store.run, later["id"][later["stage"].eq("effects")][::-1]):
-        if {variable, f"{variable}_mean"} & set(effects.variables):
-            say(f"From the run's effects, {effects.id}.")
-            return effects
-    for var in later[later["stage"].eq("var")].tail(1).to_dict("records"):
-        if variable in store.run(var["id"]).drawn:
-            raise StoreError(
-                f'"{variable}" is in the VARs that read this run, such as {var["id"]} '
-                f"({var['label']}). Name one, or give the study with --all."
-            )
-    return run
+    try:
+        array = ask(run)
+    except StoreError:
+        later = store.runs(where={"parent": run.id, "stage": "var"}).tail(1)
+        is_held = has_result(run, variable) or any(has_result(x, variable) for x in run.later)
+        for var in () if is_held else later.to_dict("records"):
+            if variable in store.run(var["id"]).drawn:
+                raise StoreError(
+                    f'"{variable}" is in the VARs that read this run, such as {var["id"]} '
+                    f"({var['label']}). Name one, or give the study with --all."
+                ) from None
+        raise
+    holder = run if array.attrs["run"] == run.id else store.run(array.attrs["run"])
+    if holder is not run:
+        say(f"From the run's effects, {holder.id}.")
+    is_papers = holder.attrs["stage"] == "effects" or variable == "shocks"
+    if (
+        is_papers
+        and {"shock", "source", "part"} & set(array.dims)
+        and any(
+            x.attrs["stage"] == STRUCTURAL and x.id != holder.id and has_result(x, variable)
+            for x in run.later
+        )
+    ):
+        say(f"These are the model's own shocks. {COMMON}{variable} has the series' shocks too.")
+    return array
 
 
 def _frequency(store: "Store", result: "xr.Dataset") -> str | None:
@@ -155,10 +173,12 @@ def query(
             result = results.collect(run, variable, levels, **labels)
         elif above or below:
             bounds = _bound(above, "--above"), _bound(below, "--below")
-            share = _holder(results, run, variable).probability(variable, *bounds, **labels)
+            share = _asked(
+                results, run, variable, lambda x: x.probability(variable, *bounds, **labels)
+            )
             result = share.to_dataset(promote_attrs=True)
         else:
-            array = _holder(results, run, variable).select(variable, **labels)
+            array = _asked(results, run, variable, lambda x: x.select(variable, **labels))
             if quantiles or ("draw" in array.dims and not draws):
                 result = summarize(array, levels)
             else:

@@ -68,7 +68,7 @@ def derive(
             "--set",
             metavar="KEY=VALUE",
             help="horizon, lags, tightness, own_lag, draws, series, start, end, shock, "
-            "uncertainty or first_stage. Repeatable.",
+            "uncertainty, first_stage, shocks or shock_date. Repeatable.",
         ),
     ] = None,
     store: options.Store = None,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from macrovol.flows.planning.study_plan import StudyPlan
+    from macrovol.storage.store import Store
 
 app = typer.Typer()
 
@@ -26,12 +27,13 @@ def _plan(
     vintage: str | None,
     overrides: list[str] | None,
     baseline: bool,
+    store: "Store",
     montecarlo: bool | None = False,
 ) -> "StudyPlan":
     from macrovol.studies import make_plan
 
     changes = options.parse_overrides(overrides)
-    return make_plan(study, data, offline, vintage, changes, baseline, montecarlo)
+    return make_plan(study, data, offline, vintage, changes, baseline, montecarlo, store)
 
 
 def _contents(data: "xr.Dataset") -> str:
@@ -84,10 +86,8 @@ def check(
     from macrovol.flows.sampling.lifecycle import is_finished
     from macrovol.storage.store import Store
 
-    plan, results = (
-        _plan(study, data, offline, vintage, overrides, baseline, None),
-        Store(store_url(store)),
-    )
+    results = Store(store_url(store))
+    plan = _plan(study, data, offline, vintage, overrides, baseline, results, None)
     results.check_format(plan.study.name)
     require_room(results, list(plan.runs.values()))
     for note in plan.notes:
@@ -99,8 +99,7 @@ def check(
     pending = [run for run in plan.runs.values() if not is_finished(results, run)]
     rows = []
     for planned in plan.runs.values():
-        periods, sampler = planned.data.indexes["time"].to_period(), planned.samplers[0].sampler
-        repeats = f"{planned.sampler.draws} x " * (planned.stage == "montecarlo")
+        periods = planned.data.indexes["time"].to_period()
         rows.append(
             [
                 planned.id[:SHORT_ID],
@@ -108,13 +107,13 @@ def check(
                 "to run" if planned in pending else "stored",
                 f"{periods[0]} to {periods[-1]}",
                 str(planned.data.sizes["series"]),
-                f"{repeats}{sampler.chains} x {sampler.sweeps}",
+                planned.extent,
             ]
         )
     print_table(["id", "run", "state", "sample", "series", "sweeps"], rows, text_columns=4)
     cores = workers or os.cpu_count() or 1
     chained = (run for run in pending if run.stage != "montecarlo")
-    longest = max((run.estimate.seconds / run.sampler.chains for run in chained), default=0)
+    longest = max((run.estimate.seconds / run.progress[0] for run in chained), default=0)
     seconds = max(longest, sum(run.estimate.seconds for run in pending) / cores)
     megabytes = sum(run.estimate.disk_bytes for run in pending) / 1e6
     print(
@@ -143,8 +142,8 @@ def run(
     from macrovol.storage.store import Store
 
     with ProgressDisplay() as display:
-        plan = _plan(study, data, offline, vintage, overrides, baseline)
         results = Store(store_url(store))
+        plan = _plan(study, data, offline, vintage, overrides, baseline, results)
         result = execute(plan, results, scheduler=scheduler, workers=workers, observer=display)
     print_closing(result)
     for name, url in result.files.items():

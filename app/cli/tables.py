@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from macrovol.flows.execution.outcomes import StudyResult
 
 SHORT_ID = 8
+QUIET = {
+    "var": "second-stage VAR{}",
+    "effects": "run{} of effects",
+    "structural": "run{} of responses and decompositions",
+}
 FIGURES = {
     "rhat": ("R-hat", ".3f"),
     "ess_bulk": ("ESS", ".0f"),
@@ -46,9 +51,9 @@ def print_closing(result: "StudyResult") -> None:
     """Downstream runs are many and exact, so only those that need attention get a row."""
     runs = result.runs()
     fine = runs["converged"].eq(True) & runs["status"].eq("complete")
-    quiet = fine & runs["stage"].isin(["var", "effects"])
+    quiet = fine & runs["stage"].isin(list(QUIET))
     print_runs(runs[~quiet])
-    for stage, name in (("var", "second-stage VAR{}"), ("effects", "run{} of effects")):
+    for stage, name in QUIET.items():
         if count := (quiet & runs["stage"].eq(stage)).sum():
             print(f"and {count} {name.format('s' * int(count > 1))}, which `macrovol runs` lists")
     print_trouble(result)

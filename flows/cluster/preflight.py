@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from macrovol.flows.cluster.connection import URGENT, Cluster
 from macrovol.flows.cluster.fingerprint import code_fingerprint, mismatch
-from macrovol.flows.cluster.tasks import compile_kernels
 from macrovol.flows.errors import StudyError
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
+from macrovol.flows.sampling.work import rehearse
 from macrovol.storage.store import Store
 
 
@@ -62,12 +62,10 @@ def check_workers(cluster: Cluster, store: Store, waiting: Callable[[str], None]
             )
 
 
-def _kernel_choice(run: RunPlan) -> str:
+def _kernel_choice(run: Plan) -> str:
     """What may decide which kernels a run calls: not a real number, nor a count beyond two."""
     decoder = json.JSONDecoder(parse_float=lambda _: 0, parse_int=lambda text: min(int(text), 2))
-    return repr(
-        [run.stage, *(decoder.decode(each.model.model_dump_json()) for each in run.samplers)]
-    )
+    return repr([run.stage, *(decoder.decode(each.model_dump_json()) for each in run.models)])
 
 
 class Compiler:
@@ -78,11 +76,11 @@ class Compiler:
         self._done: set[str] = set()
         self._lock = threading.Lock()  # one run at a time, since models share kernels
 
-    def prepare(self, run: RunPlan) -> None:
+    def prepare(self, run: Plan) -> None:
         if (choice := _kernel_choice(run)) in self._done:
             return
         with self._lock:
             if choice not in self._done:
                 with contextlib.suppress(Exception):  # a run that cannot start reports that itself
-                    self.cluster.gather(compile_kernels, [(self.store, run)], "compile", URGENT)
+                    self.cluster.gather(rehearse, [(self.store, run)], "compile", URGENT)
                 self._done.add(choice)

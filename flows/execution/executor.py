@@ -12,7 +12,7 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.execution.outcomes import Observer, Outcome, StudyResult
 from macrovol.flows.execution.reporting import write_outputs
 from macrovol.flows.planning import limits
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
 from macrovol.flows.planning.study_plan import StudyPlan
 from macrovol.flows.sampling import lifecycle
 from macrovol.storage.errors import StoreError
@@ -53,7 +53,7 @@ class Executor:
     def __exit__(self, *error: Any) -> None:
         self._services.close()
 
-    def _start(self, pending: Sequence[RunPlan]) -> "Compiler":
+    def _start(self, pending: Sequence[Plan]) -> "Compiler":
         from macrovol.flows.execution.prefect_server import prefect_server
 
         enter, waiting = self._services.enter_context, self.observer.waiting
@@ -79,13 +79,13 @@ class Executor:
         wait(compiling)
         return compiler
 
-    def require_room(self, runs: Sequence[RunPlan]) -> None:
+    def require_room(self, runs: Sequence[Plan]) -> None:
         """A cluster's memory is not known until it is reached."""
         if self.scheduler is None:
             limits.require_memory(self.store, runs)
         limits.require_disk(self.store, runs)
 
-    def run(self, study: str, runs: Iterable[RunPlan]) -> dict[str, Outcome]:
+    def run(self, study: str, runs: Iterable[Plan]) -> dict[str, Outcome]:
         """Reuse the finished runs and bring the others to completion. Gives outcomes by id."""
         plans = {run.id: run for run in runs}
         self.observer.planned(list(plans.values()))
@@ -116,9 +116,11 @@ def study_record(plan: StudyPlan) -> dict[str, Any]:
         "started": lifecycle.now(),
         "as_of": plan.as_of,
         "baseline": plan.baseline,
+        "baseline_label": plan.baseline_label,
         "runs": [{"id": r.id, "label": r.label, "stage": r.stage} for r in plan.runs.values()],
         "comparisons": plan.comparisons,
         "notes": plan.notes,
+        "report": plan.report,
         "document": plan.study.document,
     }
 

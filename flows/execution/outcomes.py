@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from macrovol.analysis.cautions.listing import stored_lines
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
 from macrovol.storage.catalogue import catalogue
 from macrovol.storage.store import Store
 
@@ -16,14 +16,14 @@ from macrovol.storage.store import Store
 class Outcome:
     id: str
     label: str
-    action: Literal["sampled", "reused", "failed"]
+    action: Literal["sampled", "computed", "reused", "failed"]
     error: str | None = None
 
 
 class Observer:
     """Hears of a study's progress, from any thread. This one does nothing with it."""
 
-    def planned(self, runs: Sequence[RunPlan]) -> None: ...
+    def planned(self, runs: Sequence[Plan]) -> None: ...
 
     def noted(self, note: str) -> None: ...
 
@@ -53,12 +53,13 @@ class StudyResult:
 
     def tally(self) -> str:
         actions = [outcome.action for outcome in self.outcomes]
-        runs = self.runs()
+        count, runs = actions.count("computed"), self.runs()
+        computed = f", {count} computed from stored draws" * bool(count)
         converged = (runs["converged"].eq(True) & runs["status"].eq("complete")).sum()
         cautioned = (runs["cautions"].gt(0) & runs["status"].eq("complete")).sum()
         return (
             f"{converged} of {len(runs)} runs converged: {actions.count('sampled')} sampled, "
-            f"{actions.count('reused')} reused, {actions.count('failed')} failed."
+            f"{actions.count('reused')} reused, {actions.count('failed')} failed{computed}."
         ) + f" {cautioned} with cautions." * bool(cautioned)
 
     def cautions(self) -> list[str]:

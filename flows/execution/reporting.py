@@ -58,5 +58,6 @@ def record_of_run(store: Store, run_id: str) -> dict[str, Any]:
         "baseline": None,
         "runs": [first, *sorted(others, key=lambda entry: order.get(entry["id"], len(order)))],
         "comparisons": own.get("comparisons", {}),
+        "report": own.get("report", {}),
         "notes": attrs["notes"],
     }

@@ -9,34 +9,30 @@ import heapq
 import queue
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Failed
 
-from macrovol.flows.cluster import tasks
-from macrovol.flows.cluster.connection import URGENT, Stopped
+from macrovol.flows.cluster.connection import Stopped
 from macrovol.flows.cluster.preflight import Compiler
+from macrovol.flows.cluster.tasks import Workers
 from macrovol.flows.execution.outcomes import Observer, Outcome
 from macrovol.flows.execution.retries import RETRY_SECONDS, explain, is_transient
-from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.planning.runs import RunPlan
-from macrovol.flows.sampling import lifecycle
-from macrovol.storage.errors import StoreError
+from macrovol.flows.planning.runs import Plan
+from macrovol.flows.sampling.work import complete
 from macrovol.storage.run import COMPLETE, FAILED
 
 MOST_RUNS_IN_FLIGHT = 256
-MOST_PASSES = 5
 
 
 class Agenda:
     """What to start next: a run whose parent has just finished, or else the longest chains."""
 
-    def __init__(self, runs: Sequence[RunPlan]) -> None:
+    def __init__(self, runs: Sequence[Plan]) -> None:
         self.runs = {run.id: run for run in runs}
-        self.dependants: dict[str | None, list[RunPlan]] = defaultdict(list)
+        self.dependants: dict[str | None, list[Plan]] = defaultdict(list)
         for run in runs:
             waits = run.parent is not None and run.parent.id in self.runs
             self.dependants[run.parent.id if run.parent and waits else None].append(run)
@@ -45,19 +41,19 @@ class Agenda:
 
     def release(self, parent: str | None) -> None:
         for run in self.dependants[parent]:
-            seconds = run.estimate.seconds / run.sampler.chains
+            seconds = run.estimate.seconds / run.progress[0]
             heapq.heappush(self._ready, (run.parent is None, -seconds, run.id))
 
     def __bool__(self) -> bool:
         return bool(self._ready)
 
-    def pop(self) -> RunPlan:
+    def pop(self) -> Plan:
         return self.runs[heapq.heappop(self._ready)[2]]
 
 
 class StudyFlow:
     def __init__(
-        self, study: str, runs: Sequence[RunPlan], compiler: Compiler, observer: Observer
+        self, study: str, runs: Sequence[Plan], compiler: Compiler, observer: Observer
     ) -> None:
         self.study, self.compiler, self.observer = study, compiler, observer
         self.store, self.cluster = compiler.store, compiler.cluster
@@ -93,7 +89,7 @@ class StudyFlow:
             self._estimate(self.agenda.runs[run_id], order)
 
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        in_flight: dict[Any, RunPlan] = {}
+        in_flight: dict[Any, Plan] = {}
         while self.agenda or in_flight:
             room = min(MOST_RUNS_IN_FLIGHT, self.cluster.threads + 2)
             while self.agenda and len(in_flight) < room:
@@ -110,8 +106,8 @@ class StudyFlow:
                 error = explain(result) if isinstance(result, BaseException) else None
                 self._end(in_flight.pop(future), error)
 
-    def _end(self, run: RunPlan, error: str | None) -> None:
-        self.outcomes[run.id] = Outcome(run.id, run.label, "failed" if error else "sampled", error)
+    def _end(self, run: Plan, error: str | None) -> None:
+        self.outcomes[run.id] = Outcome(run.id, run.label, "failed" if error else run.action, error)
         self.observer.ended(self.outcomes[run.id])
         if error is None:
             self.agenda.release(run.id)
@@ -119,13 +115,14 @@ class StudyFlow:
         for dependant in self.agenda.dependants[run.id]:
             self._end(dependant, f"It reads the run {run.id}, which failed.")
 
-    def _estimate(self, run: RunPlan, order: int) -> None:
+    def _estimate(self, run: Plan, order: int) -> None:
         """Retries are here rather than in Prefect, whose waits Ctrl-C could not cut short."""
         for attempt, pause in enumerate((*RETRY_SECONDS, None)):
             try:
                 if attempt:
                     self.cluster.reconnect()
-                return self._sample(run, order)
+                self.compiler.prepare(run)
+                return complete(self.store, run, self.study, Workers(self.cluster, run, -order))
             except Stopped:
                 raise
             except Exception as error:
@@ -138,32 +135,8 @@ class StudyFlow:
                 if self.cluster.stopping.wait(pause):
                     raise Stopped from None
 
-    def _mark_failed(self, run: RunPlan, reason: str) -> None:
+    def _mark_failed(self, run: Plan, reason: str) -> None:
         with contextlib.suppress(Exception):  # the store itself may be what failed
             writer = self.store.writer(run.id)
             if (attrs := writer.attributes()) and attrs["status"] != COMPLETE:
                 writer.update(status=FAILED, error=reason)
-
-    def _sample(self, run: RunPlan, order: int) -> None:
-        """A second pass is needed only if someone else enlarged the run meanwhile."""
-        self.compiler.prepare(run)
-        if not any(self._pass(run, -order) for _ in range(MOST_PASSES)):
-            raise StoreError(f"Run {run.id} kept changing while it was sampled. Run it again.")
-
-    def _pass(self, run: RunPlan, priority: float) -> bool:
-        gather, store = self.cluster.gather, self.store
-        if isinstance(run, Experiment):
-            from macrovol.flows.montecarlo.fan_out import replicate  # it loads scipy.stats
-
-            report = partial(self.observer.advanced, run.id, 0)
-            return replicate(self.cluster, store, run, self.study, priority, report)
-        (sampler,) = gather(tasks.open_run, [(store, run, self.study)], "declare", URGENT)
-        if sampler is None:
-            return True
-        chains = [
-            (store, run.id, chain, run.model, sampler, self.cluster.topic)
-            for chain in range(sampler.chains)
-        ]
-        gather(tasks.sample_chain, chains, f"{run.model.kind}_chain", priority)
-        closing = (store, run.id, run.model, sampler)
-        return gather(lifecycle.finish_run, [closing], "finish", URGENT) == [True]

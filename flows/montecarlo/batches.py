@@ -33,24 +33,20 @@ def replicator(store: Store, plan: Experiment) -> Replicator:
     return Replicator(plan, panels, copied_starts(store, plan.id) if plan.parent else [])
 
 
-def open_experiment(store: Store, plan: Experiment, study: str) -> tuple[int, list[int]] | None:
-    """Declare it, unless it is finished. Gives its size, which never shrinks, and what it lacks."""
+def open_experiment(store: Store, plan: Experiment) -> tuple[int, list[int]]:
+    """Create or reopen it. Gives its size, which never shrinks, and what it lacks."""
     writer = store.writer(plan.id)
-    if not (finished := lifecycle.is_finished(store, plan)):
-        if plan.parent:
-            copy_starts(store, plan.id, plan.parent)
-        before, sampler = writer.attributes() or {}, plan.fitted.sampler
-        count = max(plan.design.replications, before.get("replications", 0))
-        writer.write_group("observed_data", plan.data[["y"]].drop_attrs())
-        writer.write_group("constant_data", plan.data.drop_vars("y"))
-        writer.update(
-            **({"format_version": FORMAT_VERSION, **lifecycle.provenance(plan)} | before)
-            | {"status": PARTIAL, "error": None, "convergence": None, "scores": {}, "arrays": []}
-            | {"replications": count, "chains": sampler.chains, "draws": sampler.draws}
-        )
-    lifecycle.label_run(store, plan, study)
-    if finished:
-        return None
+    if plan.parent:
+        copy_starts(store, plan.id, plan.parent)
+    before = writer.attributes() or {}
+    count = max(plan.design.replications, before.get("replications", 0))
+    writer.write_group("observed_data", plan.data[["y"]].drop_attrs())
+    writer.write_group("constant_data", plan.data.drop_vars("y"))
+    writer.update(
+        **({"format_version": FORMAT_VERSION, **lifecycle.provenance(plan)} | before)
+        | {"status": PARTIAL, "error": None, "convergence": None, "scores": {}, "arrays": []}
+        | {"replications": count, **plan.fitted.size}
+    )
     missing = np.ones(count, dtype=bool)
     for batch in _batches(store, plan):
         missing[batch.sweeps : batch.sweeps + len(batch.details["errors"])] = False

@@ -8,7 +8,8 @@ from macrovol.flows.execution.executor import Executor
 from macrovol.flows.execution.outcomes import Outcome
 from macrovol.flows.montecarlo.batches import replicator
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.planning.runs import Estimate, RunPlan
+from macrovol.flows.planning.estimates import Estimate
+from macrovol.flows.planning.runs import RunPlan
 from macrovol.flows.planning.study_plan import StudyPlan
 from macrovol.models.protocol import NumericalError
 from macrovol.models.replication import replication_data

@@ -1,25 +1,28 @@
 """One planned experiment. It is stored as a run that has scores in place of draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from macrovol.flows.planning.identity import ID_LENGTH, digest
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan, RunPlan
 from macrovol.flows.study.montecarlo import MonteCarloSettings
+from macrovol.models.protocol import ModelSettings, RunSettings
 
 STAGE = "montecarlo"
 VERSION = 1  # raise it with any change that alters a replication's results
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Experiment(RunPlan):
+class Experiment(Plan):
     """`fitted` and `simulated` are the two models on the study's panel, which sets their priors.
 
-    `sampler` counts progress: one chain, with a draw for each replication. `parent` is the run
-    whose posterior gives the truth, if any.
+    `parent` is the run whose posterior gives the truth, if any.
     """
 
+    work = "macrovol.flows.montecarlo.work:Replications"
+
+    model: ModelSettings
     design: MonteCarloSettings
     fitted: RunPlan
     simulated: RunPlan
@@ -41,8 +44,39 @@ class Experiment(RunPlan):
         }
         return digest(document)[:ID_LENGTH]
 
-    def is_covered_by(self, attrs: dict[str, Any]) -> bool:
-        return bool(attrs["replications"] >= self.design.replications)
+    @property
+    def size(self) -> dict[str, int]:
+        return {"replications": self.design.replications}
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        return 1, self.design.replications
+
+    @property
+    def stream(self) -> dict[str, Any]:
+        return {key: value for key, value in self.fitted.stream.items() if key != "keep"}
+
+    @property
+    def models(self) -> list[RunSettings]:
+        return [run.model for run in self.samplers]
+
+    @property
+    def memory_bytes(self) -> int:
+        return max(run.memory_bytes for run in self.samplers)
+
+    @property
+    def extent(self) -> str:
+        return f"{self.design.replications} x {self.fitted.extent}"
+
+    def merged(self, other: Self) -> Self:
+        larger = max(self, other, key=lambda each: each.design.replications)
+        keep = tuple({*self.design.kept, *other.design.kept})
+        return replace(
+            self,
+            design=larger.design.model_copy(update={"keep": keep}),
+            estimate=larger.estimate,
+            notes=(*self.notes, f'"{other.label}" is the same experiment as "{self.label}".'),
+        )
 
     @property
     def samplers(self) -> list[RunPlan]:

@@ -9,8 +9,11 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.montecarlo.experiment import STAGE, Experiment
 from macrovol.flows.montecarlo.replication import Replicator, model_of, overlap
 from macrovol.flows.montecarlo.values import Rule, check_rules
-from macrovol.flows.planning.runs import Estimate, RunPlan
-from macrovol.flows.planning.study_plan import Panels, StudyPlan, plan_model, suited_panel
+from macrovol.flows.planning.estimates import Estimate
+from macrovol.flows.planning.first_stage import plan_model
+from macrovol.flows.planning.panels import Panels, suited_panel
+from macrovol.flows.planning.runs import Plan
+from macrovol.flows.planning.study_plan import StudyPlan, merged, notes_of
 from macrovol.flows.study.montecarlo import MonteCarloSettings
 from macrovol.flows.study.reading import Study, changed
 from macrovol.flows.study.settings import BASELINE, SamplerSettings, Specification
@@ -61,25 +64,7 @@ def _explosions(plan: Experiment) -> list[str]:
     return [note] * (count > 1)
 
 
-def _merged(first: RunPlan, other: RunPlan) -> RunPlan:
-    """Specifications that come to the same run share it, with the most that either asks for."""
-    larger = other if other.sampler.draws > first.sampler.draws else first
-    if not (isinstance(first, Experiment) and isinstance(other, Experiment)):
-        chains = max(first.sampler.chains, other.sampler.chains)
-        return replace(larger, sampler=larger.sampler.model_copy(update={"chains": chains}))
-    design = first.design.model_copy(
-        update={
-            "replications": larger.sampler.draws,
-            "keep": tuple({*first.design.kept, *other.design.kept}),
-        }
-    )
-    notes = (*first.notes, f'"{other.label}" is the same experiment as "{first.label}".')
-    return replace(
-        first, design=design, notes=notes, sampler=larger.sampler, estimate=larger.estimate
-    )
-
-
-def _plan(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
+def _plan(label: str, specification: Specification, panels: Panels) -> list[Plan]:
     """An experiment, after the runs that it reads."""
     design, base = specification.montecarlo, specification.sampler
     if design.truth == "posterior" and specification.data.blank:
@@ -114,7 +99,6 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[RunP
     experiment = Experiment(
         label=label,
         model=fitted.model,
-        sampler=SamplerSettings(chains=1, warmup=0, draws=count, thin=1, seed=sampler.seed),
         data=simulated.data,
         estimate=Estimate(count * seconds, count * BYTES_PER_ELEMENT * sum(sizes.values())),
         stage=STAGE,
@@ -124,14 +108,11 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[RunP
         fitted=fitted,
         simulated=simulated,
         scored=tuple(sizes),
-        settings={
-            "sampler": sampler.model_dump(mode="json", include={"warmup", "thin", "seed"}),
-            "montecarlo": described,
-        },
+        settings={"montecarlo": described},
     )
     experiment = replace(experiment, notes=(*experiment.notes, *_explosions(experiment)))
     settings = {"data": data_settings.model_dump(mode="json", exclude_defaults=True)}
-    plans = [*needs, *before, *[simulated] * from_posterior, experiment]
+    plans: list[Plan] = [*needs, *before, *[simulated] * from_posterior, experiment]
     return [replace(plan, settings=plan.settings | settings) for plan in plans]
 
 
@@ -141,17 +122,15 @@ def plan_experiments(
     """A study on real data gets a name of its own, so that the report of its runs stays."""
     panels = Panels(archive, study.folder, as_of)
     asked = {BASELINE: study.baseline} if baseline_only else study.specifications
-    runs: dict[str, RunPlan] = {}
+    planned: list[Plan] = []
     baseline = None
     for label, specification in asked.items():
         try:
             plans = _plan(label, specification, panels)
         except (ModelError, StudyError) as error:
             raise StudyError(f'In the experiment "{label}": {error}') from None
-        for plan in plans:
-            merged = _merged(runs[plan.id], plan) if plan.id in runs else plan
-            runs[plan.id] = replace(merged, as_of=as_of)
+        planned += plans
         baseline = plans[-1].id if specification == study.baseline else baseline
     name = study.name if study.baseline.data.blank else f"{study.name}-montecarlo"
-    notes = list(dict.fromkeys(note for run in runs.values() for note in run.notes))
-    return StudyPlan(replace(study, name=name), runs, baseline, as_of, {}, notes)
+    runs = merged(planned, as_of)
+    return StudyPlan(replace(study, name=name), runs, baseline, as_of, {}, notes_of(runs))

@@ -17,7 +17,9 @@ def _frequency(study: Study, archive: Archive) -> str:
     data = study.baseline.data
     if data.frequency:
         return data.frequency
-    bare = data.model_copy(update={"controls": None, "missing": "keep"})
+    bare = data.model_copy(
+        update={"controls": None, "missing": data.missing or study.baseline.model.missing}
+    )
     return str(build_panel(bare, archive, base=study.folder).attrs["frequency"])
 
 

@@ -8,19 +8,25 @@ import xarray as xr
 from pydantic import Field
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.planning.runs import Reference, RunPlan
-from macrovol.flows.planning.second_stage import own_lags_among, rehearse, shock_settings, subset
-from macrovol.flows.planning.study_plan import with_cautions
+from macrovol.flows.planning.effects import Source, Stored, plan_effects, with_effects
+from macrovol.flows.planning.identity import DESCRIPTIVE
+from macrovol.flows.planning.limits import require_limits
+from macrovol.flows.planning.runs import Plan, Reference, RunPlan
+from macrovol.flows.planning.second_stage import own_lags_among, plan_var, shock_settings, subset
 from macrovol.flows.study.settings import Sample, SamplerSettings
 from macrovol.flows.study.validation import suggest, validate
 from macrovol.models.bvar.settings import PRINCIPAL, BvarSettings, SecondStageSettings
 from macrovol.models.levels import OwnLag
 from macrovol.models.protocol import ModelError
+from macrovol.models.registry import KINDS
+from macrovol.models.structural.settings import VarModelSettings
+from macrovol.storage.lookup import ModelRun
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
 
 SPECIFICATION = {"lags", "tightness", "own_lag", "horizon"}
+TRACING = {"horizon", "shocks", "shock_date"}
 SECOND_STAGE = {"shock", "uncertainty", "first_stage"}
 
 
@@ -36,6 +42,8 @@ class Changes(Sample):
     shock: str | None = None
     uncertainty: Literal["median", "draws"] | None = None
     first_stage: str | None = None
+    shocks: tuple[str, ...] = ()
+    shock_date: str | None = None
 
 
 def _variables(source: Run) -> xr.Dataset:
@@ -51,7 +59,7 @@ def _variables(source: Run) -> xr.Dataset:
 def _first_stage(store: Store, source: Run, changes: Changes) -> tuple[Reference, xr.DataArray]:
     """The draws to read: as many as the stored VAR read, unless another run is named."""
     if changes.first_stage:
-        run = store[changes.first_stage]
+        run: Run = store[changes.first_stage]
         reference = Reference(run.id, run.attrs["chains"], run.attrs["draws"])
     else:
         reference = Reference(**source.attrs["parent"])
@@ -91,24 +99,31 @@ def _second_stage(
     return validate(SecondStageSettings, _with_changes(model, changes, data)), data, parent, var
 
 
-def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan:
+def _label(source: Run, given: Mapping[str, Any]) -> str:
+    texts = (v if isinstance(v, str) else json.dumps(v, default=str) for v in given.values())
+    suffix = ",".join(f"{key}={text}" for key, text in zip(given, texts, strict=True))
+    return "/".join(
+        filter(None, [next(reversed(source.attrs["studies"].values()), source.id), suffix])
+    )
+
+
+def _described(data: xr.Dataset, source: ModelRun) -> xr.Dataset:
+    """With the series' units, which a second stage leaves to the runs that read it."""
+    for run in (source, *source.later):
+        constants = run.group("constant_data")
+        if names := [name for name in DESCRIPTIVE if name in constants]:
+            return data.assign(constants[names].sel(series=data["series"]).load().data_vars)
+    return data
+
+
+def _sampler(source: Run, changes: Changes) -> SamplerSettings:
+    size = {"chains": source.attrs["chains"], "draws": changes.draws or source.attrs["draws"]}
+    return SamplerSettings(**source.attrs["settings"]["sampler"], **size)
+
+
+def _estimated_again(store: Store, source: Run, changes: Changes, label: str) -> RunPlan:
     """The plan has the id that a study would give the same VAR, so neither repeats the other."""
-    for key in given.keys() & BvarSettings.model_fields.keys() - Changes.model_fields.keys():
-        raise StudyError(
-            f'"{key}" cannot be changed in a stored VAR. Change it in the study file, and run the '
-            f"study again. These can be: {', '.join(Changes.model_fields)}."
-        )
-    attrs, changes = source.attrs, validate(Changes, given)
-    if attrs["settings"]["model"]["kind"] != "bvar":
-        table = store.runs(where={"parent": source.id})
-        remedy = (
-            f"Name one of its VARs, such as {table['id'][0]}."
-            if len(table)
-            else "Name any stored VAR, and put it on this run with first_stage."
-        )
-        raise StudyError(f"Run {source.id} is not a VAR. {remedy}")
-    size = {"chains": attrs["chains"], "draws": changes.draws or attrs["draws"]}
-    sampler = SamplerSettings(**attrs["settings"]["sampler"], **size)
+    attrs, parent = source.attrs, None
     data = subset(_variables(source), "series", changes.series, changes)
     table = dict(attrs["settings"]["model"])
     sample = changes.model_dump(include={"start", "end"}, exclude_none=True)
@@ -119,24 +134,67 @@ def plan_derived(store: Store, source: Run, given: Mapping[str, Any]) -> RunPlan
             model, data, parent, settings["var"] = _second_stage(
                 store, source, changes, data, table
             )
-        elif unusable := sorted(SECOND_STAGE.intersection(given)):
+        elif unusable := sorted(SECOND_STAGE & changes.model_fields_set):
             raise StudyError(f'"{unusable[0]}" is for second-stage VARs only. Leave it out.')
         else:
-            model, parent = validate(BvarSettings, _with_changes(table, changes, data)), None
-        model, estimate = rehearse(model, data, sampler, "")
+            model = validate(BvarSettings, _with_changes(table, changes, data))
+        sampler, notes = _sampler(source, changes), tuple(attrs["notes"])
+        return plan_var(label, model, data, sampler, parent, settings, notes, "")
     except ModelError as error:
         raise StudyError(f"In the new VAR: {error}") from None
-    texts = (v if isinstance(v, str) else json.dumps(v, default=str) for v in given.values())
-    suffix = ",".join(f"{key}={text}" for key, text in zip(given, texts, strict=True))
-    run = RunPlan(
-        label=f"{next(reversed(attrs['studies'].values()), source.id)}/{suffix}",
-        model=model,
-        sampler=sampler,
-        data=data,
-        estimate=estimate,
-        stage=attrs["stage"],
-        parent=parent,
-        settings=settings,
-        notes=tuple(attrs["notes"]),
+
+
+def _traced_again(
+    store: Store, source: ModelRun, kind: type[VarModelSettings], changes: Changes, label: str
+) -> list[Plan]:
+    """The structural run first, and then any other effects."""
+    attrs, given = source.attrs, changes.model_dump(exclude_unset=True)
+    if unusable := sorted(given.keys() - set(kind.traced)):
+        raise StudyError(
+            f'"{unusable[0]}" cannot be changed in this run without sampling it again. Change it '
+            f"in the study file. These can be: {', '.join(sorted(TRACING & {*kind.traced}))}."
+        )
+    if source.status != COMPLETE:
+        raise StudyError(f"Run {source.id} is {source.status}. Run its study again to finish it.")
+    model = validate(kind, attrs["settings"]["model"] | given)
+    try:
+        require_limits(model, data := store.writer(source.id).data(), "")
+    except ModelError as error:
+        raise StudyError(str(error)) from None
+    read = Source(
+        label,
+        Reference(source.id, attrs["chains"], attrs["draws"]),
+        _described(_variables(source), source) if attrs["stage"] == "var" else data,
+        _sampler(source, changes),
+        {key: table for key, table in attrs["settings"].items() if key not in ("model", "sampler")},
     )
-    return with_cautions(run)
+    anew = bool(given) and model.stores_responses
+    if not (plans := plan_effects(read, model, Stored(store), anew)):
+        raise StudyError(f"Run {source.id} keeps no shocks. Name the run that it calibrates.")
+    return [*plans[::-1]]
+
+
+def plan_derived(store: Store, source: ModelRun, given: Mapping[str, Any]) -> list[Plan]:
+    """The run that is asked for, and then those that go with it."""
+    for key in given.keys() & BvarSettings.model_fields.keys() - Changes.model_fields.keys():
+        raise StudyError(
+            f'"{key}" cannot be changed in a stored VAR. Change it in the study file, and run the '
+            f"study again. These can be: {', '.join(Changes.model_fields)}."
+        )
+    changes, label = validate(Changes, given), _label(source, given)
+    stage, kind = source.attrs["stage"], KINDS.get(source.attrs["settings"]["model"]["kind"])
+    if stage in ("model", "var") and kind and issubclass(kind, VarModelSettings):
+        if kind is BvarSettings and given and not given.keys() & {"shocks", "shock_date"}:
+            run = _estimated_again(store, source, changes, label)
+            run, effects = with_effects(run, Stored(store), _described(run.data, source))
+            return [run, *effects]
+        return _traced_again(
+            store, source, SecondStageSettings if stage == "var" else kind, changes, label
+        )
+    table = store.runs(where={"parent": source.id, "stage": "var"})
+    remedy = (
+        f"Name one of its VARs, such as {table['id'].iloc[0]}."
+        if len(table)
+        else "Name any stored VAR, and put it on this run with first_stage."
+    )
+    raise StudyError(f"Run {source.id} is not a VAR. {remedy}")

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from macrovol.flows.study.settings import SamplerSettings
-from macrovol.models.protocol import ModelSettings
+from macrovol.models.protocol import RunSettings
 
 ID_LENGTH = 16
 # These describe how the data were prepared, which only a run of effects reads.
@@ -30,11 +29,12 @@ def data_hash(data: xr.Dataset, with_units: bool = False) -> str:
             parts[str(name)] = [values.shape, hashlib.sha256(canonical.tobytes()).hexdigest()]
         else:
             values = values.astype("datetime64[D]") if values.dtype.kind == "M" else values
+            values = values.astype(object) if values.dtype.kind == "T" else values  # stored text
             parts[str(name)] = values.astype(str).tolist()
     return digest(parts)
 
 
-def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict[str, Any]) -> str:
+def run_id(model: RunSettings, stream: dict[str, Any], data: str, read: dict[str, Any]) -> str:
     """The numbers of draws and chains are left out: asking for more extends the same run.
 
     `data` is the data's hash, and `read` the id and size of each run that this one reads.
@@ -42,7 +42,7 @@ def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict
     document = {
         "model": model.essentials(),
         "sampler_version": model.sampler_version,
-        "sampler": [sampler.seed, sampler.warmup, sampler.thin, sorted(set(sampler.keep))],
+        "sampler": [stream["seed"], stream["warmup"], stream["thin"], sorted(set(stream["keep"]))],
         "data": data,
         "parent": None,
         **read,
@@ -50,6 +50,6 @@ def run_id(model: ModelSettings, sampler: SamplerSettings, data: str, read: dict
     return digest(document)[:ID_LENGTH]
 
 
-def chain_generator(model: ModelSettings, seed: int, chain: int) -> np.random.Generator:
+def chain_generator(model: RunSettings, seed: int, chain: int) -> np.random.Generator:
     entropy = np.random.SeedSequence(int(digest([seed, model.essentials()]), 16), spawn_key=[chain])
     return np.random.Generator(np.random.PCG64(entropy))

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
 from macrovol.models.protocol import ModelError, ModelSettings
 from macrovol.storage.store import Store
 
@@ -73,23 +73,20 @@ def require_limits(model: ModelSettings, data: xr.Dataset, section: str = "model
         raise ModelError(problem)
 
 
-def _to_sample(store: Store, run: RunPlan) -> bool:
+def _to_sample(store: Store, run: Plan) -> bool:
     return not run.is_done_in(store.writer(run.id).attributes())
 
 
 def require_memory(
-    store: Store, runs: Sequence[RunPlan], limit: int | None = None, where: str = "this machine"
+    store: Store, runs: Sequence[Plan], limit: int | None = None, where: str = "this machine"
 ) -> None:
     """For one chain of each run that is not stored. The default limit is this process's."""
     for run in runs:
-        needed = max(
-            each.model.workspace(each.data) + each.estimate.memory_bytes for each in run.samplers
-        )
-        if (problem := lack_of_memory(needed, limit, where)) and _to_sample(store, run):
+        if (problem := lack_of_memory(run.memory_bytes, limit, where)) and _to_sample(store, run):
             raise StudyError(f'The run "{run.label}" is too large. {problem}')
 
 
-def require_disk(store: Store, runs: Sequence[RunPlan]) -> None:
+def require_disk(store: Store, runs: Sequence[Plan]) -> None:
     """For what the runs have yet to write. An object store tells no size, and has no end."""
     if not store.folder.is_local:
         return
@@ -110,7 +107,7 @@ def require_disk(store: Store, runs: Sequence[RunPlan]) -> None:
         )
 
 
-def require_room(store: Store, runs: Sequence[RunPlan]) -> None:
+def require_room(store: Store, runs: Sequence[Plan]) -> None:
     """For runs that this machine samples."""
     require_memory(store, runs)
     require_disk(store, runs)

@@ -1,72 +1,20 @@
-"""One planned run: what it estimates, how it is stored, and what it will cost."""
+"""A planned run: what it computes, what identifies it, and what it will cost."""
 
-import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Literal, Self
 
 import xarray as xr
 
-from macrovol.flows.errors import StudyError
+from macrovol.flows.planning.estimates import Estimate
 from macrovol.flows.planning.identity import data_hash, run_id
 from macrovol.flows.study.settings import SamplerSettings
-from macrovol.flows.study.validation import suggest
-from macrovol.models.protocol import ModelSettings, Output, Sampler
-from macrovol.storage.layout import Variable
+from macrovol.models.effects import DownstreamSettings
+from macrovol.models.protocol import ModelSettings, RunSettings
 from macrovol.storage.run import COMPLETE
 
-ACCEPTANCE = "sample_stats/acceptance_rate"
-DOWNSTREAM = ("var", "effects")  # the stages that read a model's finished run
-
-
-def kept_outputs(model: Sampler, sampler: SamplerSettings) -> dict[str, Output]:
-    """The model's outputs, with the study's wish for more draws applied."""
-    for name in sampler.keep:
-        if name not in model.outputs:
-            raise StudyError(f'sampler.keep names "{name}". {suggest(name, model.outputs)}')
-    return {
-        name: replace(output, kept="draws") if name in sampler.keep else output
-        for name, output in model.outputs.items()
-    }
-
-
-def shape_of(model: Sampler, output: Output) -> tuple[int, ...]:
-    return tuple(len(model.coords[dim]) for dim in output.dims)
-
-
-def stored_variables(model: Sampler, sampler: SamplerSettings) -> dict[str, Variable]:
-    """The arrays of draws, by path."""
-    variables = {
-        f"{output.group}/{name}": Variable(output.dims, shape_of(model, output), output.meaning)
-        for name, output in kept_outputs(model, sampler).items()
-        if output.kept == "draws"
-    }
-    if steps := len(model.metropolis_steps):
-        variables[ACCEPTANCE] = Variable(("step",), (steps,), "the mean since the draw before")
-    return variables
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A rough forecast, for ordering runs and for telling users what to expect."""
-
-    seconds: float  # of one core, for all chains
-    disk_bytes: int
-    memory_bytes: int = 0  # for one chain's outputs, or for checking the run
-
-    @classmethod
-    def of(cls, model: Sampler, sampler: SamplerSettings) -> "Estimate":
-        shapes = [variable.shape for variable in stored_variables(model, sampler).values()]
-        kept = sum(map(math.prod, shapes))
-        # Diagnostics read all draws of at least one row of a variable.
-        row = sampler.chains * sampler.draws * max(math.prod(shape[1:]) for shape in shapes)
-        every = sum(math.prod(shape_of(model, output)) for output in model.outputs.values())
-        checkpoint = 8 * 3 * every
-        return cls(
-            seconds=sampler.chains * sampler.sweeps * model.sweep_seconds,
-            disk_bytes=sampler.chains * (4 * kept * sampler.draws + checkpoint),
-            memory_bytes=max(2 * checkpoint, 2 * 4 * row),
-        )
+DOWNSTREAM = ("var", "effects", "structural")  # the stages that read a model's finished run
 
 
 @dataclass(frozen=True)
@@ -78,13 +26,15 @@ class Reference:
     draws: int
 
 
-@dataclass(frozen=True, eq=False)
-class RunPlan:
-    """`data` lacks what the model takes from its parent, which may not have run yet."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(ABC):
+    """`data` lacks what the run takes from its parent, which may not have run yet."""
+
+    work: ClassVar[str]  # "MODULE:NAME" of the `Work` that carries it out
+    action: ClassVar[Literal["sampled", "computed"]] = "sampled"
 
     label: str
-    model: ModelSettings
-    sampler: SamplerSettings
+    model: RunSettings
     data: xr.Dataset
     estimate: Estimate
     stage: str = "model"  # or "prerequisite", or one of DOWNSTREAM
@@ -95,33 +45,136 @@ class RunPlan:
     as_of: str | None = None  # the month that its sources were limited to
     warm_start: Reference | None = None
 
-    @cached_property
-    def id(self) -> str:
-        runs = {"parent": self.parent, "warm_start": self.warm_start}
-        read = {role: vars(run) for role, run in runs.items() if run}
-        data = data_hash(self.data, with_units=self.stage == "effects")
-        return run_id(self.model, self.sampler, data, read)
+    @property
+    @abstractmethod
+    def id(self) -> str: ...
 
-    def is_covered_by(self, attrs: dict[str, Any]) -> bool:
-        """Whether the stored run with these attributes is at least as large."""
-        return bool(attrs["chains"] >= self.sampler.chains and attrs["draws"] >= self.sampler.draws)
+    @property
+    @abstractmethod
+    def size(self) -> dict[str, int]:
+        """The attributes that a stored run must reach. Its id leaves them out."""
+
+    @property
+    @abstractmethod
+    def progress(self) -> tuple[int, int]:
+        """Into how many lanes its progress is counted, such as chains, and the steps of each."""
+
+    @property
+    @abstractmethod
+    def stream(self) -> dict[str, Any]:
+        """The `seed`, `warmup`, `thin` and `keep` that the store records."""
+
+    @abstractmethod
+    def merged(self, other: Self) -> Self:
+        """This plan, with the most that it or another of the same id asks for."""
+
+    @property
+    def models(self) -> list[RunSettings]:
+        """Those that it builds."""
+        return [self.model]
+
+    @property
+    def memory_bytes(self) -> int:
+        """Of one of its tasks."""
+        return self.estimate.memory_bytes
+
+    @property
+    def extent(self) -> str:
+        """Its work, as `check` shows it."""
+        return "{} x {}".format(*self.progress)
 
     def is_done_in(self, attrs: dict[str, Any] | None) -> bool:
         """Whether the stored run with these attributes is complete, and at least as large."""
-        return attrs is not None and attrs["status"] == COMPLETE and self.is_covered_by(attrs)
+        return (
+            attrs is not None
+            and attrs["status"] == COMPLETE
+            and all(attrs[key] >= least for key, least in self.size.items())
+        )
+
+    def _id(self, with_units: bool) -> str:
+        runs = {"parent": self.parent, "warm_start": self.warm_start}
+        read = {role: vars(run) for role, run in runs.items() if run}
+        return run_id(self.model, self.stream, data_hash(self.data, with_units), read)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunPlan(Plan):
+    """Chains of a model."""
+
+    work = "macrovol.flows.sampling.chains:Chains"
+
+    model: ModelSettings
+    sampler: SamplerSettings
+    keep_later: tuple[str, ...] = ()  # the names in `sampler.keep` that are its effects' outputs
+
+    @cached_property
+    def id(self) -> str:
+        return self._id(with_units=False)
 
     @property
-    def samplers(self) -> list["RunPlan"]:
-        """The plans whose models it samples with, the main one first."""
-        return [self]
+    def size(self) -> dict[str, int]:
+        return {"chains": self.sampler.chains, "draws": self.sampler.draws}
 
-    def with_draws(self, draws: int) -> "RunPlan":
+    @property
+    def progress(self) -> tuple[int, int]:
+        return self.sampler.chains, self.sampler.sweeps
+
+    @property
+    def stream(self) -> dict[str, Any]:
+        return self.sampler.model_dump(mode="json", include={"warmup", "thin", "seed", "keep"})
+
+    @property
+    def memory_bytes(self) -> int:
+        return self.model.workspace(self.data) + self.estimate.memory_bytes
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.id, **self.size)
+
+    def merged(self, other: Self) -> Self:
+        larger = self.with_draws(max(self.sampler.draws, other.sampler.draws))
+        chains = max(self.sampler.chains, other.sampler.chains)
+        note = [f'"{other.label}" is the same run as "{self.label}".'] * (other.stage == "model")
+        sampler = larger.sampler.model_copy(update={"chains": chains})
+        return replace(larger, sampler=sampler, notes=(*self.notes, *note))
+
+    def with_draws(self, draws: int) -> Self:
         sampler = self.sampler.model_copy(update={"draws": draws})
         seconds = self.estimate.seconds * sampler.sweeps / self.sampler.sweeps
         disk = self.estimate.disk_bytes * draws // self.sampler.draws
         estimate = replace(self.estimate, seconds=seconds, disk_bytes=disk)
         return replace(self, sampler=sampler, estimate=estimate)
 
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EffectsPlan(Plan):
+    """Results for evenly spaced draws of each of its parent's chains. It samples nothing."""
+
+    work = "macrovol.flows.sampling.effects:Passes"
+    action = "computed"
+
+    model: DownstreamSettings
+    parent: Reference
+    seed: int  # for the effects that simulate
+    keep: tuple[str, ...]
+    checkpoint_seconds: float
+
+    @cached_property
+    def id(self) -> str:
+        return self._id(with_units=True)
+
     @property
-    def reference(self) -> Reference:
-        return Reference(self.id, self.sampler.chains, self.sampler.draws)
+    def size(self) -> dict[str, int]:
+        return {"chains": self.parent.chains, "draws": self.model.draws}
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        return self.parent.chains, self.model.draws
+
+    @property
+    def stream(self) -> dict[str, Any]:
+        return {"warmup": 0, "thin": 1, "seed": self.seed, "keep": list(self.keep)}
+
+    def merged(self, other: Self) -> Self:
+        """Its id holds its size."""
+        return self

@@ -4,12 +4,15 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
+from macrovol.flows.planning.effects import Stored, with_effects
+from macrovol.flows.planning.estimates import Estimate
+from macrovol.flows.planning.first_stage import keeping, with_cautions
+from macrovol.flows.planning.identity import DESCRIPTIVE
 from macrovol.flows.planning.limits import require_limits
-from macrovol.flows.planning.runs import Estimate, RunPlan
+from macrovol.flows.planning.runs import Plan, Reference, RunPlan
 from macrovol.flows.study.settings import Sample, SamplerSettings, VarSettings
 from macrovol.flows.study.validation import suggest, validate
 from macrovol.models.bvar.settings import (
@@ -95,25 +98,38 @@ def own_lags_among(table: dict[str, Any], data: xr.Dataset) -> dict[str, Any]:
     return table | {"own_lag": {name: mean for name, mean in own.items() if name in names}}
 
 
-def rehearse(
-    model: BvarSettings, data: xr.Dataset, sampler: SamplerSettings, section: str
-) -> tuple[BvarSettings, Estimate]:
-    """Settle a VAR's settings and build it, to find bad input before the first stage.
+def plan_var(
+    label: str,
+    model: BvarSettings,
+    data: xr.Dataset,
+    sampler: SamplerSettings,
+    parent: Reference | None,
+    settings: dict[str, Any],
+    notes: tuple[str, ...],
+    section: str,
+) -> RunPlan:
+    """Settle a VAR's settings and build it, to find bad input before any first stage.
 
-    Noise stands in for uncertainty. `section` starts the settings' keys in messages.
+    `section` starts the settings' keys in messages.
     """
     if not data.sizes["time"]:
         raise ModelError("The sample has no periods. Check its start and its end.")
     model = model.resolve(data, choose_factors)
     require_limits(model, data, section)
-    if not isinstance(model, SecondStageSettings):
-        return model, Estimate.of(model.build(data), sampler)
-    noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], len(model.components)))
-    stand_in = xr.Dataset(
-        {"log_uncertainty": (("chain", "draw", "time", "component"), noise)},
-        {"time": data["time"], "component": list(model.components)},
+    sampler, keep_later = keeping(model, sampler)
+    run = RunPlan(
+        label=label,
+        model=model,
+        sampler=sampler,
+        keep_later=keep_later,
+        data=data,
+        estimate=Estimate.of(model.build(model.with_stand_ins(data)), sampler),
+        stage="var" if parent else "model",
+        parent=parent,
+        settings=settings,
+        notes=notes,
     )
-    return model, Estimate.of(model.build(model.derive(data, stand_in)), sampler)
+    return with_cautions(run)
 
 
 def plan_vars(
@@ -121,7 +137,8 @@ def plan_vars(
     first_stage: DataSettings,
     parent: RunPlan,
     panels: Callable[[DataSettings, type[ModelSettings]], xr.Dataset],
-) -> Iterator[RunPlan]:
+    stored: Stored,
+) -> Iterator[Plan]:
     components, time = _first_stage(var, parent)
     settings = _data_settings(var, first_stage, parent)
     panel = panels(settings, SecondStageSettings)
@@ -133,7 +150,18 @@ def plan_vars(
         if name not in known:
             raise StudyError(f'var.own_lag names "{name}". {suggest(name, known)}')
     pace = GIBBS if var.prior == "independent" else {"warmup": 0, "thin": 1}
-    sampler = SamplerSettings(chains=CHAINS, draws=var.draws, seed=parent.sampler.seed, **pace)
+    sampler = SamplerSettings(
+        chains=CHAINS,
+        draws=var.draws,
+        seed=parent.sampler.seed,
+        keep=var.keep,
+        effect_draws=parent.sampler.effect_draws,
+        **pace,
+    )
+    described = {"data": settings.model_dump(mode="json", exclude_defaults=True)}
+    notes = tuple(
+        note if note in parent.notes else f"In the VARs: {note}" for note in panel.attrs["notes"]
+    )
     for (size, names), (span, sample), shock, method in itertools.product(
         (var.sizes or {"all": ()}).items(),
         (var.samples or {"whole": Sample()}).items(),
@@ -146,26 +174,14 @@ def plan_vars(
         if var.growth_rates != "all":
             table["growth_rates"] = [name for name in var.growth_rates if name in data["series"]]
         table = own_lags_among(table, data) | {"uncertainty": method}
+        model = validate(SecondStageSettings, table, "var.")
+        about = described | {
+            "var": {"size": size, "sample": span, "shock": shock, "uncertainty": method}
+        }
         try:
-            model, estimate = rehearse(
-                validate(SecondStageSettings, table, "var."), data, sampler, "var."
-            )
+            run = plan_var(label, model, data, sampler, parent.reference, about, notes, "var.")
         except ModelError as error:
             raise StudyError(f'In the VAR "{label}": {error}') from None
-        yield RunPlan(
-            label=label,
-            model=model,
-            sampler=sampler,
-            data=data,
-            estimate=estimate,
-            stage="var",
-            parent=parent.reference,
-            settings={
-                "data": settings.model_dump(mode="json", exclude_defaults=True),
-                "var": {"size": size, "sample": span, "shock": shock, "uncertainty": method},
-            },
-            notes=tuple(
-                note if note in parent.notes else f"In the VARs: {note}"
-                for note in panel.attrs["notes"]
-            ),
-        )
+        units = {name: panel[name] for name in DESCRIPTIVE if name in panel}
+        run, effects = with_effects(run, stored, data.assign(units))
+        yield from (run, *effects)

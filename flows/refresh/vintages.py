@@ -57,7 +57,7 @@ def parse_span(first: str | None, last: str | None) -> tuple[str, str] | None:
 
 def study_hash(study: Study, baseline_only: bool) -> str:
     """Of what the user controls: the settings, and the files that they name."""
-    aside = ("description", "compare", "refresh")
+    aside = ("description", "compare", "refresh", "report")
     document = {key: value for key, value in study.document.items() if key not in aside}
     digest = hashlib.sha256(json.dumps([document, baseline_only], sort_keys=True).encode())
     for name in study.files():
@@ -143,7 +143,12 @@ class Refresh:
             return run.with_draws(max(run.sampler.draws, stored.get("draws", 0)))
 
         return plan_study(
-            self.study, self.archive, as_of=month, baseline_only=self.baseline_only, adjust=adjust
+            self.study,
+            self.archive,
+            self.store,
+            as_of=month,
+            baseline_only=self.baseline_only,
+            adjust=adjust,
         )
 
     def _problems(self, run_id: str) -> list[str]:
@@ -186,7 +191,9 @@ class Refresh:
 
         # Downstream runs wait for the final size of the runs that they read.
         planned = (run for plan in plans.values() for run in plan.runs.values())
-        self._converge([run for run in planned if run.stage not in DOWNSTREAM])
+        self._converge(
+            [run for run in planned if isinstance(run, RunPlan) and run.stage not in DOWNSTREAM]
+        )
         for attempt in due:
             if attempt.vintage in plans:
                 plan = self._plan(attempt.vintage, earlier[attempt.vintage])
@@ -203,7 +210,7 @@ class Refresh:
         leader = plan.baseline or next(r.id for r in plan.runs.values() if r.stage == "model")
         if problems := self._problems(leader):
             message = (
-                f"The run {leader} has not converged with {plan.runs[leader].sampler.draws} draws "
+                f"The run {leader} has not converged with {plan.runs[leader].size['draws']} draws "
                 f"a chain. {problems[0].split('. ')[0]}. "
                 "Raise refresh.most_draws, or mend the model."
             )

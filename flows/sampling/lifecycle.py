@@ -4,18 +4,19 @@ import contextlib
 import time
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from macrovol.analysis.cautions.review import Review
 from macrovol.analysis.diagnostics import check_convergence, with_one_remedy
+from macrovol.flows.planning.estimates import kept_outputs, stored_variables
 from macrovol.flows.planning.identity import data_hash
-from macrovol.flows.planning.runs import RunPlan, stored_variables
+from macrovol.flows.planning.runs import Plan, RunPlan
 from macrovol.flows.sampling.warm_start import copy_starts
 from macrovol.flows.study.settings import SamplerSettings
-from macrovol.models.protocol import ModelSettings, Sampler
+from macrovol.models.protocol import ModelSettings, Producer, RunSettings
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
 from macrovol.storage.store import Store
@@ -27,7 +28,7 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def is_finished(store: Store, plan: RunPlan) -> bool:
+def is_finished(store: Store, plan: Plan) -> bool:
     """Whether the run is complete, at least as large as planned, and undamaged."""
     if plan.is_done_in(store.writer(plan.id).attributes()) and not store.run(plan.id).damage():
         return True
@@ -35,17 +36,16 @@ def is_finished(store: Store, plan: RunPlan) -> bool:
     return False
 
 
-def provenance(plan: RunPlan) -> dict[str, Any]:
+def provenance(plan: Plan) -> dict[str, Any]:
     vintages = plan.data.attrs.get("vintages", {})
-    sampler = plan.sampler.model_dump(mode="json", include={"warmup", "thin", "seed", "keep"})
     return {
         "id": plan.id,
         "stage": plan.stage,
         "parent": vars(plan.parent) if plan.parent else None,
         "warm_start": vars(plan.warm_start) if plan.warm_start else None,
-        "settings": {"model": plan.model.model_dump(mode="json"), "sampler": sampler}
+        "settings": {"model": plan.model.model_dump(mode="json"), "sampler": plan.stream}
         | plan.settings,
-        "seed": plan.sampler.seed,
+        "seed": plan.stream["seed"],
         "sampler_version": plan.model.sampler_version,
         "data_hash": data_hash(plan.data),
         "file_hashes": plan.data.attrs.get("hashes", {}),
@@ -59,7 +59,7 @@ def provenance(plan: RunPlan) -> dict[str, Any]:
     }
 
 
-def label_run(store: Store, plan: RunPlan, study: str) -> None:
+def label_run(store: Store, plan: Plan, study: str) -> None:
     """Record that the study uses this run. The last study to do so is listed last."""
     writer = store.writer(plan.id)
     studies = (writer.attributes() or {}).get("studies", {})
@@ -86,35 +86,43 @@ def derived_data(store: Store, plan: RunPlan) -> xr.Dataset:
     return plan.model.derive(plan.data, read)
 
 
-def declare_run(store: Store, plan: RunPlan, study: str) -> SamplerSettings:
-    """Create or reopen the run. Returns the sampler at the stored size, which never shrinks."""
+def declare(store: Store, plan: Plan, data: xr.Dataset, model: Producer) -> None:
+    """Create or reopen a run of draws. One that an earlier release began keeps its own arrays."""
+    writer, variables = store.writer(plan.id), stored_variables(model, plan.stream["keep"])
+    if before := writer.attributes():
+        variables = {path: each for path, each in variables.items() if path in before["arrays"]}
+    coords = model.coords | {"step": list(model.metropolis_steps)}
+    writer.declare(provenance(plan), data, coords, variables, **plan.size)
+
+
+def declare_run(store: Store, plan: RunPlan) -> SamplerSettings:
+    """Returns the sampler at the stored size, which never shrinks."""
     data = derived_data(store, plan)
     if plan.warm_start:
         copy_starts(store, plan.id, plan.warm_start)
-    model = plan.model.build(data)
-    writer = store.writer(plan.id)
-    writer.declare(
-        provenance(plan),
-        data,
-        model.coords | {"step": list(model.metropolis_steps)},
-        stored_variables(model, plan.sampler),
-        plan.sampler.chains,
-        plan.sampler.draws,
-    )
-    label_run(store, plan, study)
+    declare(store, plan, data, plan.model.build(data))
     attrs = store.run(plan.id).attrs
-    return plan.sampler.model_copy(update={key: attrs[key] for key in ("chains", "draws")})
+    return plan.sampler.model_copy(update={key: attrs[key] for key in plan.size})
 
 
-def _pooled_moments(model: Sampler, checkpoints: list[Checkpoint], draws: int) -> xr.Dataset:
+def _pooled_moments(model: Producer, checkpoints: list[Checkpoint]) -> xr.Dataset:
+    """NaN where every draw is left out."""
     moments = xr.Dataset()
     for name in checkpoints[0].arrays.get("means", {}):
+        details = (checkpoint.details for checkpoint in checkpoints)
+        counts = np.array(
+            [each["draws"] - each.get("left_out", {}).get(name, 0) for each in details]
+        )
+        shares = counts / counts.sum() if counts.any() else counts * np.nan
         means = np.array([checkpoint.arrays["means"][name] for checkpoint in checkpoints])
-        within = sum(checkpoint.arrays["squares"][name] for checkpoint in checkpoints)
-        count = len(checkpoints) * draws
-        variance = (within + count * means.var(axis=0)) / max(count - 1, 1)
+        mean = np.tensordot(shares, means, 1)
+        squares = sum(checkpoint.arrays["squares"][name] for checkpoint in checkpoints)
+        squares += np.tensordot(counts, (means - mean) ** 2, 1)
         output = model.outputs[name]
-        for statistic, values in (("mean", means.mean(axis=0)), ("sd", np.sqrt(variance))):
+        for statistic, values in (
+            ("mean", mean),
+            ("sd", np.sqrt(squares / max(counts.sum() - 1, 1))),
+        ):
             moments[f"{name}_{statistic}"] = xr.DataArray(
                 values,
                 {dim: model.coords[dim] for dim in output.dims},
@@ -133,9 +141,21 @@ def inherited_problems(store: Store, run_id: str) -> list[str]:
     return []
 
 
+class Size(NamedTuple):
+    chains: int
+    draws: int
+    sweeps: int  # at which a finished chain has its last checkpoint
+    thin: int
+
+
 def finish_run(
     store: Store, run_id: str, settings: ModelSettings, sampler: SamplerSettings
 ) -> bool:
+    size = Size(sampler.chains, sampler.draws, sampler.sweeps, sampler.thin)
+    return finish(store, run_id, settings, settings.build(store.writer(run_id).data()), size)
+
+
+def finish(store: Store, run_id: str, settings: RunSettings, model: Producer, size: Size) -> bool:
     """Pool the moments, check convergence and mark the run complete.
 
     False if the chains are not all at the stored size, as when someone else has asked for more.
@@ -144,27 +164,29 @@ def finish_run(
 
     def is_whole() -> bool:
         attrs = store.run(run_id).attrs
-        return (attrs["chains"], attrs["draws"]) == (sampler.chains, sampler.draws) and all(
-            writer.intact_draws(chain) >= sampler.draws for chain in range(sampler.chains)
+        return (attrs["chains"], attrs["draws"]) == (size.chains, size.draws) and all(
+            writer.intact_draws(chain) >= size.draws for chain in range(size.chains)
         )
 
-    loaded = [store.checkpoints(run_id, c).load(sampler.sweeps) for c in range(sampler.chains)]
+    loaded = [store.checkpoints(run_id, c).load(size.sweeps) for c in range(size.chains)]
     checkpoints = [checkpoint for checkpoint in loaded if checkpoint]
-    if len(checkpoints) < sampler.chains or not is_whole():
+    if len(checkpoints) < size.chains or not is_whole():
         return False
 
     data = writer.data()
-    model = settings.build(data)
-    moments = _pooled_moments(model, checkpoints, sampler.draws)
+    moments = _pooled_moments(model, checkpoints)
     groups = {name: open_group(writer.folder, name) for name in DRAW_GROUPS}
+    outputs = kept_outputs(model, store.run(run_id).attrs["settings"]["sampler"]["keep"])
+    unchecked = [name for name, output in outputs.items() if not output.checked]
+    groups["posterior"] = groups["posterior"].drop_vars(unchecked, errors="ignore")
     tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
     sizes = groups["posterior"].sizes
-    if (sizes["chain"], sizes["draw"]) != (sampler.chains, sampler.draws):
+    if (sizes["chain"], sizes["draw"]) != (size.chains, size.draws):
         return False
     began = time.monotonic()
     assessment = model.assess(tree)
     problems = assessment.problems + inherited_problems(store, run_id)
-    verdict, statistics = check_convergence(tree, model.outputs, sampler.thin, problems)
+    verdict, statistics = check_convergence(tree, model.outputs, size.thin, problems)
     verdict["problems"] = with_one_remedy(verdict["problems"], store.run(run_id).attrs["stage"])
     cautions = Review(store).check(run_id, settings, tree)
     checking = time.monotonic() - began

@@ -57,7 +57,9 @@ def _perform(job: str, work: Work) -> Any:
 def _run(
     study: Study, options: Options, archive: Archive, summary: Summary, cluster: dict[str, Any]
 ) -> tuple[bool, str]:
-    plan = plan_study(study, archive, as_of=options.vintage, baseline_only=options.baseline)
+    plan = plan_study(
+        study, archive, summary.store, as_of=options.vintage, baseline_only=options.baseline
+    )
     result = execute(plan, summary.store, observer=summary, **cluster)
     report = f" Report: {result.files['report']}" if "report" in result.files else ""
     return not result.failed, result.tally() + report

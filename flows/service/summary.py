@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -14,7 +15,7 @@ from prefect.client.schemas.filters import ArtifactFilter
 from prefect.client.schemas.sorting import ArtifactSort
 
 from macrovol.flows.execution.outcomes import Observer, Outcome
-from macrovol.flows.planning.runs import RunPlan
+from macrovol.flows.planning.runs import Plan
 from macrovol.storage.store import Store
 
 KEY = "macrovol-summary"
@@ -63,7 +64,7 @@ class Summary(Observer):
                 self.client.update_artifact(self.artifact, ArtifactUpdate(data=table))
                 self.sent = table
 
-    def planned(self, runs: Sequence[RunPlan]) -> None:
+    def planned(self, runs: Sequence[Plan]) -> None:
         for run in runs:
             label = f"{run.as_of} {run.label}" if run.as_of else run.label
             blank = {
@@ -74,8 +75,8 @@ class Summary(Observer):
                 "message": "",
             }
             self.rows[run.id] = {"id": run.id, "run": label, **blank}
-            self.sweeps[run.id] = [0] * run.sampler.chains
-            self.totals[run.id] = run.sampler.chains * run.sampler.sweeps
+            self.sweeps[run.id] = [0] * run.progress[0]
+            self.totals[run.id] = math.prod(run.progress)
 
     def noted(self, note: str) -> None:
         self.log(note)

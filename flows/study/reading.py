@@ -13,7 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from macrovol.flows.errors import StudyError
-from macrovol.flows.study.settings import BASELINE, RefreshSettings, Specification, StudyWide
+from macrovol.flows.study.settings import (
+    BASELINE,
+    RefreshSettings,
+    ReportSettings,
+    Specification,
+    StudyWide,
+)
 from macrovol.flows.study.validation import (
     misplaced,
     settings_class,
@@ -42,6 +48,7 @@ class Study:
     specifications: dict[str, Specification]  # the runs asked for, by label
     compare: list[SeriesSettings]
     refresh: RefreshSettings
+    report: ReportSettings
 
     def data_settings(self) -> list[DataSettings]:
         """Every data section of every run."""
@@ -198,7 +205,9 @@ def expand(document: Document, folder: Path, overrides: Mapping[str, Any] | None
             raise StudyError(f'in the run "{label}": {error}') from None
     name = _checked_name(document.get("name"), '"name"')
     wide = validate(StudyWide, {k: v for k, v in document.items() if k in StudyWide.model_fields})
-    return Study(name, folder, document, baseline, specifications, wide.compare, wide.refresh)
+    return Study(
+        name, folder, document, baseline, specifications, wide.compare, wide.refresh, wide.report
+    )
 
 
 def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:

@@ -77,6 +77,7 @@ class VarSettings(Section):
     own_lag: OwnLag = _as_in_bvar("own_lag")
     horizon: int = _as_in_bvar("horizon")
     draws: int = Field(1000, ge=1, description="Draws in each of two chains.")
+    keep: tuple[str, ...] = Field((), description="Outputs to keep every draw of, as in [sampler].")
 
 
 class RefreshSettings(Section):
@@ -87,10 +88,19 @@ class RefreshSettings(Section):
     )
 
 
+class ReportSettings(Section):
+    series: tuple[str, ...] = Field((), description="The series that the VARs' charts show.")
+    shocks: tuple[str, ...] = Field((), description="The shocks that they show.")
+    start: PeriodText | None = Field(None, description="The first period of a decomposition.")
+    end: PeriodText | None = Field(None, description="The last.")
+    levels: bool | None = Field(None, description="Whether responses are cumulated to levels.")
+
+
 class StudyWide(Section):
     """The sections that no sweep or variant changes."""
 
     refresh: RefreshSettings = RefreshSettings()
+    report: ReportSettings = ReportSettings()
     compare: list[SeriesSettings] = Field([], description="Outside series to correlate with.")
 
 

@@ -10,11 +10,14 @@ import xarray as xr
 from numpy.random import Generator
 
 from macrovol.models.bvar import conjugate
+from macrovol.models.bvar.adapter import system_of, with_path
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.checks import checked_values, require_series
 from macrovol.models.protocol import NOTHING, Array, Fit, Model, Output, State, labels_of
+from macrovol.models.structural import dynamics
+from macrovol.models.structural.form import system_of_series
 from macrovol.models.units import Units
-from macrovol.models.var import TRACED, impulse_responses, lagged, regressor_names, variance_shares
+from macrovol.models.var import TRACED, lagged, regressor_names
 
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a Cholesky shock of one s.d.", max_rhat=1.02),
@@ -23,10 +26,11 @@ OUTPUTS = {
     "covariance": Output(("series", "other_series"), "Σ, the covariance of the residuals"),
 }
 LEVELS = {"level_responses": Output(TRACED, "the response, cumulated for growth rates")}
+PATH = {"uncertainty_draw": Output((), "the first stage's draw that it uses", group="sample_stats")}
 
 
 class Bvar(Model):
-    """What the two priors share. A second stage keeps draws of its responses alone."""
+    """What the two priors share. A second stage keeps moments of its parameters too."""
 
     def __init__(self, settings: BvarSettings, data: xr.Dataset) -> None:
         series = labels_of(data, "series")
@@ -35,13 +39,10 @@ class Bvar(Model):
         self.settings, self.y = settings, checked_values(data, settings.lags)
         self.own_lags = settings.own_lags(data)
         self.shocks = [series.index(name) for name in shocks]
-        self.order = np.roll(np.arange(len(series)), settings.leading)
-        cumulated = settings.growth_rates
-        if cumulated == "all":
-            cumulated = tuple(series[: len(series) - settings.appended])
+        cumulated = settings.cumulated(series)
         self.units = Units(data[["y"]], cumulated)
         self.outputs = {
-            name: replace(output, kept="moments")
+            name: replace(output, kept="both", checked=False)
             if settings.appended and output.dims != TRACED
             else output
             for name, output in (OUTPUTS | (LEVELS if cumulated else {})).items()
@@ -56,12 +57,11 @@ class Bvar(Model):
         }
 
     def record(self, state: State) -> Mapping[str, Array]:
-        impact, ordered = np.empty_like(state["covariance"]), np.ix_(self.order, self.order)
-        impact[ordered] = np.linalg.cholesky(state["covariance"][ordered])
-        responses = impulse_responses(state["coefficients"][:-1], impact, self.settings.horizon)
+        system = system_of(state, self.settings)
+        responses = dynamics.responses(system.slopes, system.impact, self.settings.horizon)
         values = state | {
             "responses": responses[..., self.shocks],
-            "variance_shares": variance_shares(responses)[..., self.shocks],
+            "variance_shares": dynamics.variance_shares(responses)[..., self.shocks],
         }
         if "level_responses" in self.outputs:
             values["level_responses"] = self.units.levels(values["responses"])
@@ -73,12 +73,12 @@ class Bvar(Model):
         return Fit((targets - x @ coefficients)[:, :count], slopes=coefficients[:-1].T)
 
     def simulate(self, rng: Generator, state: State) -> Array:
-        y, lags = self.y.copy(), self.settings.lags
-        slopes, constant = state["coefficients"][:-1], state["coefficients"][-1]
-        shocks = rng.standard_normal(y.shape) @ np.linalg.cholesky(state["covariance"]).T
-        for t in range(lags, len(y)):
-            y[t] = constant + y[t - lags : t][::-1].ravel() @ slopes + shocks[t]
-        return y
+        lags = self.settings.lags
+        system = system_of_series(
+            state["coefficients"], lags, np.linalg.cholesky(state["covariance"])
+        )
+        shocks = rng.standard_normal(self.y.shape)[lags:]
+        return np.vstack([self.y[:lags], dynamics.simulate(system, self.y[:lags], shocks)])
 
     def observe(self, y: Array) -> Self:
         other = copy.copy(self)
@@ -94,7 +94,9 @@ class ConjugateBvar(Bvar):
         self.prior = self.prior_for(self.y)
         self.posterior = conjugate.update(self.prior, self.y)
         self.paths = data["uncertainty"].values if "uncertainty" in data else None
-        self.sweep_seconds *= 1 if self.paths is None else 2.5
+        if self.paths is not None:
+            self.outputs |= PATH
+            self.sweep_seconds *= 2.5
 
     def prior_for(self, y: Array) -> conjugate.NormalInverseWishart:
         settings = self.settings
@@ -110,8 +112,8 @@ class ConjugateBvar(Bvar):
     def advance(self, rng: Generator, state: State, warmup: bool) -> Array:
         posterior = self.posterior
         if self.paths is not None:
-            y = self.y.copy()
-            y[:, -self.paths.shape[2] :] = self.paths[rng.integers(len(self.paths))]
+            state["uncertainty_draw"] = np.array(rng.integers(len(self.paths)))
+            y = with_path(self.y, self.paths[state["uncertainty_draw"]])
             posterior = conjugate.update(self.prior_for(y), y)
         state["coefficients"], state["covariance"] = conjugate.draw(rng, posterior)
         return np.empty(0)

@@ -1,6 +1,6 @@
 """The settings of `kind = "bvar"`, alone and as the second stage of an uncertainty model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -9,14 +9,22 @@ from pydantic import Field, model_validator
 
 from macrovol.models.components import principal_components
 from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
-from macrovol.models.protocol import Array, Assumptions, Model, labels_of
+from macrovol.models.protocol import Array, Assumptions, Model, labels_of, named
+from macrovol.models.structural.settings import VarModelSettings
 from macrovol.models.var import looser_lags
 
 PRINCIPAL = "common"  # the name of the first principal component of a model's log variances
+SAMPLERS = {
+    "conjugate": "macrovol.models.bvar.model:ConjugateBvar",
+    "independent": "macrovol.models.bvar.independent:IndependentBvar",
+}
 
 
-class BvarSettings(OwnLagSettings):
+class BvarSettings(OwnLagSettings, VarModelSettings):
     sampler_version = 1
+    adapter = "macrovol.models.bvar.adapter:BvarAdapter"
+    traced = (*VarModelSettings.traced, "shocks")
+    stores_responses = True
     standardize = False
     missing = "trim"
 
@@ -73,14 +81,12 @@ class BvarSettings(OwnLagSettings):
         width = self.lags * count + 1
         return 8 * (6 * width**2 + 4 * (self.horizon + self.lags) * count**2)
 
+    def cumulated(self, series: Sequence[str]) -> Sequence[str]:
+        return super().cumulated(series[: len(series) - self.appended])
+
     def build(self, data: xr.Dataset) -> Model:
-        if self.prior == "independent":
-            from macrovol.models.bvar.independent import IndependentBvar
-
-            return IndependentBvar(self, data)
-        from macrovol.models.bvar.model import ConjugateBvar
-
-        return ConjugateBvar(self, data)
+        model: Model = named(SAMPLERS[self.prior])(self, data)
+        return model
 
 
 def uncertainty_name(component: str) -> str:
@@ -124,7 +130,7 @@ class SecondStageSettings(BvarSettings):
     def leading(self) -> int:
         return self.appended if self.order == "first" else 0
 
-    def _with_stand_ins(self, data: xr.Dataset) -> xr.Dataset:
+    def _with_trends(self, data: xr.Dataset) -> xr.Dataset:
         """The variables, then a trend for each uncertainty: it is in levels, and not known yet."""
         names = [
             name for name in map(uncertainty_name, self.components) if name not in data["series"]
@@ -136,10 +142,18 @@ class SecondStageSettings(BvarSettings):
         )
 
     def own_lags(self, data: xr.Dataset) -> Array:
-        return super().own_lags(self._with_stand_ins(data))[: data.sizes["series"]]
+        return super().own_lags(self._with_trends(data))[: data.sizes["series"]]
 
     def with_own_lags(self, data: xr.Dataset) -> Self:
-        return super().with_own_lags(self._with_stand_ins(data))
+        return super().with_own_lags(self._with_trends(data))
+
+    def with_stand_ins(self, data: xr.Dataset) -> xr.Dataset:
+        noise = np.random.default_rng(0).normal(size=(1, 1, data.sizes["time"], self.appended))
+        first_stage = xr.Dataset(
+            {"log_uncertainty": (("chain", "draw", "time", "component"), noise)},
+            {"time": data["time"], "component": list(self.components)},
+        )
+        return self.derive(data, first_stage)
 
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
         draws = _log_uncertainty(parent, data["time"], list(self.components))

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.kernels.propagation import propagate
 from macrovol.kernels.triangular.structures import VolatilityPrior
 from macrovol.kernels.triangular.sweeps import sweep_bvar_sv
+from macrovol.models.bvar_sv.adapter import system_of
 from macrovol.models.bvar_sv.settings import BvarSvSettings
-from macrovol.models.bvar_sv.system import system_of
 from macrovol.models.bvar_sv.triangular import (
     MEAN_OUTPUTS,
     PROCESS_OUTPUTS,
@@ -18,6 +17,7 @@ from macrovol.models.bvar_sv.triangular import (
     volatility_of,
 )
 from macrovol.models.protocol import NOTHING, Array, Output, State
+from macrovol.models.structural.dynamics import simulate
 
 OUTPUTS = {
     "log_variance": Output(("time", "series"), "ln λ of each structural shock", max_rhat=1.05),
@@ -65,8 +65,5 @@ class BvarSv(TriangularVar):
 
     def simulate(self, rng: Generator, state: State) -> Array:
         system = system_of(state | {"coefficients": state["coefficients"].T}, self.lags)
-        y, shocks = self.y.copy(), rng.normal(0, np.exp(state["paths"][:, 1:].T / 2))
-        periods, count = shocks.shape
-        x, none = np.empty((periods + 1, 0)), np.empty((periods, count, 0))
-        propagate(system, y, x, np.ascontiguousarray(shocks), x[1:], none)
-        return y
+        initial, shocks = self.y[: self.lags], rng.normal(0, np.exp(state["paths"][:, 1:].T / 2))
+        return np.vstack([initial, simulate(system, initial, shocks)])

@@ -10,12 +10,13 @@ from pydantic import Field
 
 from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
 from macrovol.models.protocol import Array, Assumptions
-from macrovol.models.unit_free import Scalable, ScalableSettings
+from macrovol.models.structural.settings import VolatileVarSettings
+from macrovol.models.unit_free import ScalableSettings
 
 FOR_LEVELS = {"own_lag": "auto", "constant": True, "unit_free": True}
 
 
-class TriangularSettings(OwnLagSettings, ScalableSettings):
+class TriangularSettings(OwnLagSettings, ScalableSettings, VolatileVarSettings):
     standardize = True
     missing = "trim"
 
@@ -66,6 +67,8 @@ class TriangularSettings(OwnLagSettings, ScalableSettings):
 
 class BvarSvSettings(TriangularSettings):
     sampler_version = 1
+    implementation = "macrovol.models.bvar_sv.model:BvarSv"
+    adapter = "macrovol.models.bvar_sv.adapter:BvarSvAdapter"
 
     kind: Literal["bvar-sv"] = "bvar-sv"
     covariance: Literal["full", "diagonal"] = Field(
@@ -73,8 +76,7 @@ class BvarSvSettings(TriangularSettings):
     )
     persistence: float = Field(0.95, description="The prior mean of their AR(1) coefficients.")
     persistence_sd: float = Field(0.3, gt=0, description="The prior s.d. of those coefficients.")
-
-    def build_as_given(self, data: xr.Dataset) -> Scalable:
-        from macrovol.models.bvar_sv.model import BvarSv
-
-        return BvarSv(self, data)
+    horizon: int = Field(24, ge=0, description="The last period of the responses.")
+    growth_rates: Literal["all"] | tuple[str, ...] = Field(
+        (), description="Series that came as growth rates, so that level responses cumulate them."
+    )

@@ -12,10 +12,21 @@ from numpy.random import Generator
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.triangular.structures import Regression, Volatility, VolatilityPrior
 from macrovol.models.bvar.conjugate import draw_wishart_half
+from macrovol.models.bvar_sv.adapter import system_of
 from macrovol.models.bvar_sv.settings import TriangularSettings
 from macrovol.models.checks import checked_values
-from macrovol.models.protocol import Array, Fit, ModelError, Output, State, broken_step, labels_of
+from macrovol.models.protocol import (
+    Array,
+    Draw,
+    Fit,
+    ModelError,
+    Output,
+    State,
+    broken_step,
+    labels_of,
+)
 from macrovol.models.scaling import Scaling, converted
+from macrovol.models.structural.form import innovations_of
 from macrovol.models.unit_free import Scalable
 from macrovol.models.var import (
     independent_minnesota,
@@ -94,15 +105,13 @@ class TriangularVar(Scalable):
         other.regression = self.regression._replace(targets=targets, regressors=regressors)
         return other
 
-    def factor_terms(self, draw: Mapping[str, Array]) -> Array | float:
-        """What the further regressors add to the means (T, n)."""
-        return 0.0
+    def innovations(self, draw: Draw) -> Array:
+        """Of the series (T, n)."""
+        return innovations_of(system_of(draw, self.lags), self.y)
 
-    def fit(self, draw: Mapping[str, Array]) -> Fit:
-        (x, targets), coefficients = lagged(self.y, self.lags), draw["coefficients"]
-        residuals = targets - x[:, : self.observed] @ coefficients - self.factor_terms(draw)
-        slopes = coefficients[: x.shape[1] - 1].T
-        return Fit(residuals @ draw["triangle"].T, draw["log_variance"], slopes)
+    def fit(self, draw: Draw) -> Fit:
+        slopes = draw["coefficients"][: self.lags * self.y.shape[1]].T
+        return Fit(self.innovations(draw), draw["log_variance"], slopes)
 
     def rescaled(self, values: Mapping[str, Array], scaling: Scaling) -> dict[str, Array]:
         count, periods = self.regression.targets.shape

@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.kernels.propagation import propagate
 from macrovol.kernels.triangular.factors import place_factors
 from macrovol.kernels.triangular.structures import FactorPrior, Factors, VolatilityPrior
 from macrovol.kernels.triangular.sweeps import sweep_gfsv
-from macrovol.models.bvar_sv.system import system_of
 from macrovol.models.bvar_sv.triangular import TriangularVar, volatility_of
-from macrovol.models.factor_system import lag_terms
+from macrovol.models.gfsv.adapter import factor_path, system_of
 from macrovol.models.gfsv.outputs import declare_outputs
 from macrovol.models.gfsv.settings import GfsvSettings
-from macrovol.models.protocol import NOTHING, Array, State
+from macrovol.models.protocol import NOTHING, Array, Draw, State
+from macrovol.models.structural.dynamics import simulate_factors
+from macrovol.models.structural.form import innovations_of, stacked
 
 VARIANCE_FREEDOM = 15.0
 
@@ -135,11 +135,10 @@ class Gfsv(TriangularVar):
         }
         return {name: values[name] for name in self.outputs}
 
-    def factor_terms(self, draw: Mapping[str, Array]) -> Array | float:
-        if not self.settings.in_mean:
-            return 0.0
-        path = np.vstack([draw["initial_factors"][::-1], draw["log_uncertainty"]])
-        return lag_terms(draw["factor_effects"], path, len(draw["log_uncertainty"]), 0)
+    def innovations(self, draw: Draw) -> Array:
+        system = system_of(draw, self.lags)
+        history = stacked(system, factor_path(draw), self.y, len(self.y) - self.lags)
+        return innovations_of(system, history)[:, self.settings.factors :]
 
     def simulate(self, rng: Generator, state: State) -> Array:
         """The factors are drawn again with the data, from their initial values."""
@@ -149,5 +148,6 @@ class Gfsv(TriangularVar):
         shape = (len(scales), self.settings.factors)
         factor_shocks = rng.normal(0, np.sqrt(self.settings.factor_variance), shape)
         loadings = np.tile(state["loadings"], (len(scales), 1, 1))
-        propagate(system, y, state["states"], rng.normal(0, scales), factor_shocks, loadings)
+        innovations = np.hstack([factor_shocks, rng.normal(0, scales)])
+        simulate_factors(system, state["states"], y, innovations, loadings)
         return y

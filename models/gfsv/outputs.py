@@ -13,7 +13,9 @@ def declare_outputs(settings: GfsvSettings) -> dict[str, Output]:
         "loadings": Output(("series", "component"), "β, of each log variance on ln m"),
         "transition": Output(("component", "own_lag"), "δ, a factor's AR coefficients"),
         "initial_factors": Output(("own_lag", "component"), "ln m before the first period"),
-        "log_variance": Output(("time", "series"), "ln λ = β′ ln m + ln h", kept="moments"),
+        "log_variance": Output(
+            ("time", "series"), "ln λ = β′ ln m + ln h", kept="both", checked=False
+        ),
         "idiosyncratic": Output(("series",), "ln h in the last period"),
     }
     if settings.in_mean:

@@ -7,15 +7,17 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from macrovol.models.bvar_sv.settings import TriangularSettings
-from macrovol.models.effects import Effects, SettingsWithEffects
+from macrovol.models.effects import SettingsWithEffects
 from macrovol.models.protocol import Array
-from macrovol.models.unit_free import Scalable
 
 COMPONENTS = ("global", "second")
 
 
 class GfsvSettings(TriangularSettings, SettingsWithEffects):
     sampler_version = 1
+    implementation = "macrovol.models.gfsv.model:Gfsv"
+    adapter = "macrovol.models.gfsv.adapter:GfsvAdapter"
+    effects = "macrovol.models.gfsv.effects:GfsvEffects"
     effect_settings = ("horizon", "growth_rates")
 
     kind: Literal["gfsv"] = "gfsv"
@@ -72,13 +74,3 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
         particles = self.particles * (self.factor_sampler == "particles")
         paths = periods * (self.lags * count + particles * (self.factors + 1))
         return 8 * (6 * (self.lags * count) ** 2 + 4 * paths)
-
-    def build_as_given(self, data: xr.Dataset) -> Scalable:
-        from macrovol.models.gfsv.model import Gfsv
-
-        return Gfsv(self, data)
-
-    def build_effects(self, data: xr.Dataset) -> Effects:
-        from macrovol.models.gfsv.effects import GfsvEffects
-
-        return self.effects_from(GfsvEffects, data)

@@ -6,13 +6,14 @@ from typing import Any, Literal, Self
 import xarray as xr
 from pydantic import Field, field_validator
 
-from macrovol.models.protocol import Array, Assumptions, Model, ModelSettings
+from macrovol.models.protocol import Array, Assumptions, ModelSettings
 
 SERIES_PER_FACTOR = 5  # "auto" allows one factor for this many series: the criteria need a large N
 
 
 class HcsvSettings(ModelSettings):
     sampler_version = 1
+    implementation = "macrovol.models.hcsv.model:Hcsv"
     standardize = True
     missing = "keep"
 
@@ -99,8 +100,3 @@ class HcsvSettings(ModelSettings):
         return 8 * (
             6 * data.sizes["time"] * (components**2 + width**2) + data.sizes["series"] * width**2
         )
-
-    def build(self, data: xr.Dataset) -> Model:
-        from macrovol.models.hcsv.model import Hcsv
-
-        return Hcsv(self, data)

@@ -1,72 +1,77 @@
-"""How innovations travel through one draw of the Hierarchical VAR.
+"""How shocks travel through one draw of the Hierarchical VAR.
 
 A source is a named shock, all the unnamed ones together, or the residuals w.
 """
 
 import numpy as np
 
-from macrovol.kernels.hivar.regressors import propagate
-from macrovol.kernels.hivar.structures import Panel, State
-from macrovol.kernels.hivar.sweep import residuals_of
+from macrovol.kernels.hivar.structures import Blocks, State
 from macrovol.models.hivar.design import Design
 from macrovol.models.protocol import Array
-from macrovol.models.var import impulse_responses, largest_roots, variance_shares
+from macrovol.models.structural import dynamics
+from macrovol.models.structural.form import Form
 
 
 class Dynamics:
-    def __init__(self, design: Design, state: State) -> None:
-        self.design, self.settings, self.state = design, design.settings, state
-        self.own = own = design.aggregates
-        self.slopes = state.coefficients[own, 1 : 1 + len(own) * self.settings.lags]
+    """`form` is the aggregates' VAR, and `state` has the sectors' coefficients too."""
+
+    def __init__(self, design: Design, form: Form, state: State) -> None:
+        self.design, self.settings, self.form, self.state = design, design.settings, form, state
+        named, count = len(self.settings.named), self.settings.count
+        places = np.arange(len(form.variances))
+        self.sources = np.eye(named + 2)[np.minimum(places, named) + (places >= count)]
+        self.inputs = dynamics.shock_inputs(form.system.impact, form.innovations, self.sources)
+
+    def _own_slopes(self, blocks: Blocks) -> Array:
+        """(sectors, lags, size, size). A sector's own lags come last, member by member."""
+        (count, size), lags = blocks.members.shape, self.settings.sector_lags
+        width = len(blocks.lags)
+        own = self.state.coefficients[blocks.members, width - size * lags : width]
+        return np.asarray(own.reshape(count, size, size, lags).transpose(0, 3, 1, 2))
 
     def responses(self) -> Array:
-        """Of all series to the named shocks, as (horizon, series, shock)."""
-        first, named = self.design.initial, len(self.settings.named)
-        paths = np.zeros((first + self.settings.horizon + 1, len(self.design.series) + 1, named))
-        paths[first, :-1] = self.state.impacts[:named].T
-        for blocks in self.design.blocks:
-            propagate(blocks, self.state.coefficients, paths, first)
-        return paths[first:, :-1]
+        """Of all series to the named shocks, as (horizon, series, shock).
 
-    def innovations(self, panel: Panel) -> Array:
-        """The aggregates' forecast errors, as (time, aggregate, source)."""
-        common = self.state.shocks.T[:, None] * self.state.impacts[:, self.own].T
-        return self._by_source(np.dstack([common, residuals_of(panel, self.state)[self.own].T]))
+        Each sector is a VAR of its own, whose inputs are the shock and the aggregates' lags.
+        """
+        design, system, named = self.design, self.form.system, len(self.settings.named)
+        aggregates = dynamics.responses(
+            system.slopes, system.impact[:, :named], self.settings.horizon
+        )
+        paths = np.zeros((len(aggregates), len(design.series), named))
+        paths[0], size = self.state.impacts[:named].T, len(design.aggregates)
+        for lag in range(1, self.settings.feedback_lags + 1) if design.sectors else ():
+            feedback = self.state.coefficients[:, 1 + (lag - 1) * size : 1 + lag * size]
+            paths[lag:] += feedback @ aggregates[:-lag]
+        for blocks in design.sector_blocks:
+            inputs = paths[:, blocks.members].swapaxes(0, 1)
+            paths[:, blocks.members] = dynamics.from_rest(
+                self._own_slopes(blocks), inputs
+            ).swapaxes(0, 1)
+        paths[:, design.aggregates] = aggregates
+        return paths
 
-    def aggregate_paths(self, innovations: Array) -> Array:
-        """What innovations (time, aggregate, source) do to the aggregates, from rest."""
-        size, first = len(self.own), self.settings.lags
-        sources = np.append(size, np.tile(np.arange(size), first))
-        alone = self.design.blocks[0]._replace(members=np.arange(size)[None], sources=sources[None])
-        paths = np.pad(innovations, ((first, 0), (0, 1), (0, 0)))
-        propagate(alone, self.state.coefficients[self.own], paths, first)
-        return paths[first:, :-1]
+    def decomposition(self) -> Array:
+        """(time, aggregate, part): the path with no shocks, and then each source's part."""
+        return dynamics.decompose(self.form.system, self.form.history, self.inputs)
+
+    def episode(self, span: slice) -> Array:
+        """(time, aggregate, source): what the shocks of some periods do, from rest."""
+        return dynamics.from_rest(self.form.system.slopes, self.inputs[span])
 
     def variance_shares(self) -> tuple[Array, Array]:
         """By aggregate and source: at unit variances, and at the shocks' mean squares."""
-        state, own, (first, last) = self.state, self.own, self.settings.share_horizons
-        noise = np.linalg.cholesky(state.covariance[own, : len(own)])
-        impacts = np.hstack([state.impacts[:, own].T, noise])
-        responses = impulse_responses(self.slopes.T, impacts, last - 1)
-        sizes = np.sqrt(np.append((state.shocks**2).mean(axis=1), np.ones(len(own))))
+        system, (first, last) = self.form.system, self.settings.share_horizons
+        responses = dynamics.responses(system.slopes, system.impact, last - 1)
+        sizes = np.ones(len(self.sources))
+        sizes[: self.settings.count] = np.sqrt((self.state.shocks**2).mean(axis=1))
         unit, realized = (
-            self._by_source(variance_shares(responses * size)[first - 1 :].mean(axis=0))
+            dynamics.variance_shares(responses * size)[first - 1 :].mean(axis=0) @ self.sources
             for size in (1, sizes)
         )
         return unit, realized
 
     def explosive_sectors(self) -> int:
         """How many sectors' own lags have a root outside the unit circle."""
-        lags, count = self.settings.sector_lags, 0
-        for blocks in self.design.sector_blocks if lags else ():
-            size, width = blocks.members.shape[1], len(blocks.lags)
-            own = self.state.coefficients[blocks.members, width - size * lags : width]
-            by_lag = own.reshape(-1, size, size, lags).swapaxes(2, 3).reshape(own.shape)
-            count += int((largest_roots(by_lag) > 1).sum())
-        return count
-
-    def _by_source(self, values: Array) -> Array:
-        """From a last axis of all shocks and then residuals."""
-        named, count = len(self.settings.named), self.settings.count
-        pooled = [values[..., named:count].sum(axis=-1), values[..., count:].sum(axis=-1)]
-        return np.concatenate([values[..., :named], np.stack(pooled, axis=-1)], axis=-1)
+        every = self.design.sector_blocks if self.settings.sector_lags else ()
+        return sum(int((dynamics.largest_roots(self._own_slopes(b)) > 1).sum()) for b in every)

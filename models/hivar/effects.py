@@ -1,6 +1,6 @@
 """What the named shocks do: responses, variance shares, decompositions, and a predictive check."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,14 +10,15 @@ from macrovol.kernels.hivar.structures import State
 from macrovol.kernels.hivar.sweep import draw_means
 from macrovol.models.effects import Effects
 from macrovol.models.hivar import states
+from macrovol.models.hivar.adapter import HivarAdapter
 from macrovol.models.hivar.design import Design
 from macrovol.models.hivar.dynamics import Dynamics
 from macrovol.models.hivar.episodes import Episodes
 from macrovol.models.hivar.outputs import declare_coords, declare_outputs
 from macrovol.models.hivar.settings import DATA, NO_SHOCKS, RESIDUAL, UNNAMED, HivarSettings
-from macrovol.models.protocol import Array, Output, values_of
+from macrovol.models.protocol import Array, Draw, Output, values_of
+from macrovol.models.structural.dynamics import largest_roots
 from macrovol.models.units import Units
-from macrovol.models.var import largest_roots
 
 MOST_PAIRED = 400  # sector series, evenly spread, whose correlations with each other are checked
 SHARES = ("aggregate", "source")
@@ -55,7 +56,8 @@ class HivarEffects(Effects):
         self.settings = settings
         self.design = design = Design(settings, data)
         self.panel = design.panel(values_of(data, "y"))
-        self.units = Units(data)
+        self.units, self.adapter = Units(data), HivarAdapter(settings, data)
+        self.aggregate_units = Units(self.adapter.data)
         self.episodes = Episodes(settings, data.isel(series=design.aggregates), design.initial)
         self.notes = self.episodes.notes
         self.sector_series = np.setdiff1d(design.others, design.instruments)
@@ -79,27 +81,22 @@ class HivarEffects(Effects):
             "paired_series": design.names(self.paired),
             "other_series": design.names(self.paired),
         }
-        self.sweep_seconds = 2e-3 + 5e-5 * len(design.series)
+        self.draw_seconds = 2e-3 + 5e-5 * len(design.series)
 
-    def compute(self, rng: Generator, draw: Mapping[str, Array]) -> Mapping[str, Array]:
-        state = self.completed(rng, draw)
-        dynamics, own = Dynamics(self.design, state), self.design.aggregates
-        scale = self.units.scale[:, None]
-        responses, innovations = dynamics.responses() * scale, dynamics.innovations(self.panel)
-        shocked = dynamics.aggregate_paths(innovations)
-        unshocked = self.panel.values[own, self.design.initial :].T - shocked.sum(axis=2)
-        contributions = np.dstack([unshocked, shocked]) * scale[own]
-        contributions[:, :, 0] += self.units.center[own]
+    def compute(self, rng: Generator, draws: Sequence[Draw], number: int) -> Mapping[str, Array]:
+        state, form = self.completed(rng, draw := draws[number]), self.adapter.form(draw)
+        dynamics, own = Dynamics(self.design, form, state), self.design.aggregates
+        responses = self.units.original(dynamics.responses())
         shares, realized = dynamics.variance_shares()
-        episodes = [dynamics.aggregate_paths(innovations[span]) for span in self.episodes.spans]
+        episodes = [dynamics.episode(span) for span in self.episodes.spans]
         values = {
             "responses": responses[:, own],
             "sector_responses": responses[:, self.sector_series],
             "variance_shares": shares,
             "realized_variance_shares": realized,
-            "decomposition": contributions,
+            "decomposition": self.aggregate_units.parts(dynamics.decomposition()),
             "counterfactuals": self.episodes.decompose(episodes),
-            "aggregate_root": largest_roots(dynamics.slopes),
+            "aggregate_root": largest_roots(form.system.slopes),
             "explosive_sectors": np.array(dynamics.explosive_sectors()),
             **self._predicted(rng, state),
         }

@@ -7,18 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from macrovol.models.hivar.settings import HivarSettings
+from macrovol.models.periods import period_of
 from macrovol.models.protocol import Array, ModelError, values_of
 from macrovol.models.units import Units
-
-
-def _period(text: str) -> pd.Period:
-    try:
-        period = pd.Period(text)
-    except ValueError:
-        period = pd.NaT
-    if period is pd.NaT:
-        raise ModelError(f'model.episodes has "{text}". Write periods as "2007Q4" or "2007-12".')
-    return period
 
 
 class Episodes:
@@ -33,7 +24,7 @@ class Episodes:
         time = data.indexes["time"]
         after_sample = time[-1] + pd.DateOffset(months=round((time[-1] - time[-2]).days / 30.4))
         for peak, trough in dict.fromkeys(settings.episodes):
-            dates = [_period(text).start_time for text in (peak, trough)]
+            dates = [period_of("episodes", text).start_time for text in (peak, trough)]
             first, last = time.searchsorted(dates, side="right") - 1
             if dates[0] < dates[1] and (first < initial - 1 or dates[1] >= after_sample):
                 self.notes.append(f"The episode {peak} to {trough} is not within the sample.")

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from macrovol.models.effects import Effects, SettingsWithEffects
+from macrovol.models.effects import SettingsWithEffects
 from macrovol.models.levels import AUTO_REMEDIES, OwnLag, OwnLagSettings
-from macrovol.models.protocol import Array, Assumptions, labels_of
-from macrovol.models.unit_free import UNIT_FREE_REMEDIES, Scalable, ScalableSettings
+from macrovol.models.protocol import Array, Assumptions, labels_of, named
+from macrovol.models.structural.settings import VarModelSettings
+from macrovol.models.unit_free import UNIT_FREE_REMEDIES, ScalableSettings
 
 AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sectors
 # What decompositions list beside the named shocks.
@@ -62,8 +63,11 @@ class NamedShock(BaseModel):
         return self
 
 
-class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects):
+class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects, VarModelSettings):
     sampler_version = 1
+    implementation = "macrovol.models.hivar.model:Hivar"
+    adapter = "macrovol.models.hivar.adapter:HivarAdapter"
+    effects = "macrovol.models.hivar.effects:HivarEffects"
     standardize = False
     missing = "trim"
     effect_settings = ("horizon", "share_horizons", "episodes", "growth_rates")
@@ -182,16 +186,14 @@ class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects):
         return HivarSettings(priors="agnostic", unnamed=self.count, **shared)
 
     def derive(self, data: xr.Dataset, parent: xr.Dataset) -> xr.Dataset:
-        from macrovol.models.hivar.priors import calibrate
+        calibrated: xr.Dataset = named("macrovol.models.hivar.priors:calibrate")(self, data, parent)
+        return calibrated
 
-        return calibrate(self, data, parent)
+    @property
+    def has_effects(self) -> bool:
+        return bool(self.named)
 
-    def build_as_given(self, data: xr.Dataset) -> Scalable:
-        from macrovol.models.hivar.model import Hivar
-
-        return Hivar(self, data)
-
-    def build_effects(self, data: xr.Dataset) -> Effects | None:
-        from macrovol.models.hivar.effects import HivarEffects
-
-        return self.effects_from(HivarEffects, data) if self.named else None
+    @property
+    def is_exported(self) -> bool:
+        """A calibration run keeps neither its shocks nor their impacts."""
+        return self.priors != "agnostic"

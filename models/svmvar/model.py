@@ -12,15 +12,14 @@ from numpy.random import Generator
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.svmvar import structures
 from macrovol.kernels.svmvar.sweep import Search, sweep
-from macrovol.models.factor_system import residuals_of
 from macrovol.models.protocol import NOTHING, Array, Assessment, Fit, State, broken_step
 from macrovol.models.scaling import Scaling, converted
 from macrovol.models.svmvar import states
+from macrovol.models.svmvar.adapter import SvmvarAdapter
 from macrovol.models.svmvar.assessment import bayes_factors, class_problems
-from macrovol.models.svmvar.design import make_data, make_design, make_prior
+from macrovol.models.svmvar.design import make_data, make_prior
 from macrovol.models.svmvar.outputs import declare_coords, declare_outputs, values_in
 from macrovol.models.svmvar.settings import SvmvarSettings
-from macrovol.models.svmvar.system import history_of
 from macrovol.models.unit_free import Scalable
 
 BRIDGE_CHANCE = 0.15  # for each series in each sweep
@@ -30,7 +29,8 @@ class Svmvar(Scalable):
     restarted = ("sweeps", "log_ratios")
 
     def __init__(self, settings: SvmvarSettings, data: xr.Dataset) -> None:
-        self.design = design = make_design(settings, data)
+        self.adapter = SvmvarAdapter(settings, data)
+        self.design = design = self.adapter.design
         self.prior = make_prior(design)
         self.data = make_data(design)
         self.search = Search(design.markov, settings.bridge_steps, BRIDGE_CHANCE)
@@ -81,11 +81,11 @@ class Svmvar(Scalable):
         return other
 
     def fit(self, draw: Mapping[str, Array]) -> Fit:
-        (system, x, loadings), design = history_of(self.design, draw), self.design
-        residuals = residuals_of(system, design.y, x, design.periods) @ draw["contemporaneous"].T
-        common = np.einsum("tik,tk->ti", loadings, draw["log_uncertainty"])
-        slopes = system.slopes.reshape(-1, len(design.series)).T
-        return Fit(residuals, common + draw["idiosyncratic_log_variance"], slopes)
+        structural = draw["coefficients"].reshape(len(self.design.series), -1)
+        slopes = np.linalg.solve(draw["contemporaneous"], structural)
+        return Fit(
+            self.adapter.form(draw).innovations[:, 2:], self.adapter.log_variances(draw), slopes
+        )
 
     def rescaled(self, values: Mapping[str, Array], scaling: Scaling) -> dict[str, Array]:
         net = scaling.slopes(values["contemporaneous"] - values["coefficients"].sum(axis=1))

@@ -43,7 +43,7 @@ def declare_outputs(design: Design) -> dict[str, Output]:
         "uncertainty_effects": Output(
             ("series", "effect_lag", "component"), "A, the effects of h in the structural form"
         ),
-        "idiosyncratic_log_variance": Output(("time", "series"), "η", kept="moments"),
+        "idiosyncratic_log_variance": Output(("time", "series"), "η", kept="both", checked=False),
         "last_idiosyncratic_log_variance": Output(SERIES, "η in the last period"),
         "idiosyncratic_drift": Output(SERIES, "μ, the intercept of η"),
         "idiosyncratic_persistence": Output(SERIES, "ρ, the slope of η"),

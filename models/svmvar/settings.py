@@ -6,17 +6,21 @@ from typing import Any, Literal, Self
 import xarray as xr
 from pydantic import Field
 
-from macrovol.models.effects import Effects, SettingsWithEffects
+from macrovol.models.effects import SettingsWithEffects
 from macrovol.models.protocol import Array, Assumptions, labels_of
-from macrovol.models.unit_free import Scalable, ScalableSettings
+from macrovol.models.structural.settings import VolatileVarSettings
+from macrovol.models.unit_free import ScalableSettings
 
 
 def _positive(default: float, description: str) -> Any:
     return Field(default, ge=1e-6, le=1e6, description=description)
 
 
-class SvmvarSettings(ScalableSettings, SettingsWithEffects):
+class SvmvarSettings(ScalableSettings, SettingsWithEffects, VolatileVarSettings):
     sampler_version = 1
+    implementation = "macrovol.models.svmvar.model:Svmvar"
+    adapter = "macrovol.models.svmvar.adapter:SvmvarAdapter"
+    effects = "macrovol.models.svmvar.effects:SvmvarEffects"
     standardize = True
     missing = "trim"
     effect_settings = ("horizon", "growth_rates")
@@ -71,13 +75,3 @@ class SvmvarSettings(ScalableSettings, SettingsWithEffects):
         """Each equation's preconditioner, in the state and in a checkpoint."""
         count = data.sizes["series"]
         return (12 * count + 32) * ((self.lags + 1) * count) ** 2
-
-    def build_as_given(self, data: xr.Dataset) -> Scalable:
-        from macrovol.models.svmvar.model import Svmvar
-
-        return Svmvar(self, data)
-
-    def build_effects(self, data: xr.Dataset) -> Effects:
-        from macrovol.models.svmvar.effects import SvmvarEffects
-
-        return self.effects_from(SvmvarEffects, data)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from macrovol.kernels.propagation import propagate
 from macrovol.kernels.svmvar.structures import (
     MOVES,
     OWN_LAGS,
@@ -17,9 +16,11 @@ from macrovol.kernels.svmvar.structures import (
     State,
 )
 from macrovol.models.protocol import Array, ModelError
+from macrovol.models.structural.dynamics import simulate_factors
+from macrovol.models.svmvar.adapter import loadings_of, system_of
 from macrovol.models.svmvar.design import Design
 from macrovol.models.svmvar.outputs import declare_outputs, values_in
-from macrovol.models.svmvar.system import classes_ahead, idiosyncratic_ahead, loadings_of, system_of
+from macrovol.models.svmvar.processes import classes_ahead, idiosyncratic_ahead
 
 # h is drawn with the data, and the last η with its path.
 NOT_GIVEN = ("log_uncertainty", "last_idiosyncratic_log_variance")
@@ -64,10 +65,10 @@ def simulate(rng: Generator, design: Design, state: State) -> Array:
     """y, and with it h after its initial values, in place."""
     y, draw = design.y.copy(), values_in(design, state)
     own = np.exp(draw["idiosyncratic_log_variance"] / 2)
-    shocks = np.ascontiguousarray(rng.standard_normal(own.shape) * own)
+    shocks = rng.standard_normal(own.shape) * own
     factor_shocks = rng.standard_normal((design.periods, 2)) * np.sqrt(state.variance)
-    loadings = loadings_of(state.macro.T)
-    propagate(system_of(draw), y, state.log_uncertainty, shocks, factor_shocks, loadings)
+    innovations, loadings = np.hstack([factor_shocks, shocks]), loadings_of(state.macro.T)
+    simulate_factors(system_of(draw), state.log_uncertainty, y, innovations, loadings)
     return y
 
 

@@ -9,7 +9,6 @@ from macrovol.sources import limits
 from macrovol.sources.errors import DataError, counted, listing, quoted
 
 NEAR_DUPLICATE = 0.98
-TRENDING = 0.95
 _ROUNDING = 1e-11
 
 
@@ -56,17 +55,6 @@ def near_duplicates(frame: pd.DataFrame) -> list[str]:
     return [
         f"Near-duplicate series, whose changes correlate above {NEAR_DUPLICATE}: {pairs}. If the "
         "chains disagree, drop one of each pair with data.exclude."
-    ]
-
-
-def trending(frame: pd.DataFrame, remedy: str) -> list[str]:
-    """A note if most series look like levels. Changes have variance 2 (1 - rho) var(x)."""
-    names = frame.columns[frame.diff().var() < 2 * (1 - TRENDING) * frame.var()]
-    if 2 * len(names) <= frame.shape[1]:
-        return []
-    return [
-        f"The data look like levels: the autocorrelation is above {TRENDING} in {len(names)} of "
-        f"{frame.shape[1]} series, such as {quoted(names[:2])}. {remedy}"
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from macrovol.analysis.report.blocks import Chart, Table
-from macrovol.analysis.report.sections import factor_effects, fit, responses, revisions
+from macrovol.analysis.report.sections import fit, responses, revisions, variance_shares
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.analysis.report.verdict import verdict_of
 from macrovol.storage.run import COMPLETE
@@ -35,23 +35,18 @@ def subject(tmp_path_factory):
     return Subject(store, fill(store, plan_of(folder / "study.toml")))
 
 
-def test_a_baseline_with_other_effects_does_not_hide_those_of_uncertainty(subject, monkeypatch):
-    of_a_hivar = finished("hivar/effects", arrays=["posterior/responses"])
-    monkeypatch.setattr(subject, "effects", lambda entry: of_a_hivar)
-    assert "from the run measure=sd/effects" in factor_effects.section(subject).blocks[0]
-
-
 def test_two_step_responses_stand_beside_those_to_the_same_shock(subject):
-    effects = factor_effects.section(subject)
+    effects = responses.section(subject)
     figures = {block.name: block.figure for block in effects.blocks if isinstance(block, Chart)}
     first, second = (
         figures[f"uncertainty-responses-{n}"].legends[0].get_texts()[-1].get_text() for n in (1, 2)
     )
-    assert (first, second) == ("90% band", "Two steps: median and 68% band")
+    assert (first, second) == ("90% band", "Two steps, 68% band")
 
 
 def test_vars_on_the_same_sample_each_keep_their_variance_shares(subject):
-    tables = [block for block in responses.section(subject).blocks if isinstance(block, Table)]
+    blocks = variance_shares.section(subject).blocks
+    tables = [block for block in blocks if isinstance(block, Table) and "68%" in block.caption]
     assert ["log variance" in table.caption for table in tables] == [False, True]
     for table, entry in zip(tables, subject.of_kind("bvar"), strict=True):
         shares = subject.run(entry).posterior["variance_shares"].sel(horizon=2, series="s0")

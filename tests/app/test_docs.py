@@ -12,7 +12,12 @@ import typer
 from macrovol.cli.main import app
 from macrovol.flows.planning.derived import Changes
 from macrovol.flows.study.montecarlo import MonteCarloSettings, Values
-from macrovol.flows.study.settings import RefreshSettings, SamplerSettings, VarSettings
+from macrovol.flows.study.settings import (
+    RefreshSettings,
+    ReportSettings,
+    SamplerSettings,
+    VarSettings,
+)
 from macrovol.models.registry import KINDS
 from macrovol.sources.settings import BlankSettings
 from macrovol.storage.store import Store
@@ -86,7 +91,7 @@ def assert_documented(section, page):
 
 
 @pytest.mark.parametrize(
-    "section", [*KINDS.values(), SamplerSettings, VarSettings, RefreshSettings]
+    "section", [*KINDS.values(), SamplerSettings, VarSettings, RefreshSettings, ReportSettings]
 )
 def test_every_setting_is_documented_with_its_default(section):
     assert_documented(section, "study-files")

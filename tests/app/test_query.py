@@ -175,7 +175,8 @@ def test_a_run_that_is_being_written_gives_finished_draws_and_says_so(tmp_path, 
     monkeypatch.setattr("macrovol.storage.layout.MOST_CHUNK_DRAWS", 20)
     store = Store(tmp_path / "store")
     (plan,) = plan_of(write_study(tmp_path), {"model.variant": "M3"}).runs.values()
-    sampler = lifecycle.declare_run(store, plan, "small")
+    sampler = lifecycle.declare_run(store, plan)
+    lifecycle.label_run(store, plan, "small")
     arguments = ("query", plan.id, "variance", "--store", store.url, "--draws", "--format", "csv")
     assert "no finished draws yet" in command(*arguments).err
     run_chain(store, plan.id, 0, plan.model, sampler)

@@ -11,21 +11,22 @@ from support.frozen_store import unpack
 from support.runs import plan_of
 from support.services import DaskProcesses
 
+KERNELS = ["blas.multiply", "recursion._step", "recursion.propagate", "moments.accumulate"]
+
 
 @pytest.mark.usefixtures("with_prefect")
 def test_two_workers_compile_a_kernel_once(tmp_path):
-    """A new VAR on a stored first stage has one small kernel, which every chain calls at once."""
+    """A new VAR on a stored first stage has a few small kernels, which all chains call at once."""
     plan = plan_of(unpack(1, tmp_path) / "studies/hcsv.toml", {"var.horizon": 1})
     cold = {"MACROVOL_CACHE": str(tmp_path), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
     with DaskProcesses(tmp_path, cold) as dask:
         dask.scheduler(), dask.worker(), dask.worker()
         with Client(dask.address, set_as_default=False, timeout=120) as client:
             client.wait_for_workers(2)
-            client.run(
-                exec, "import macrovol.flows.cluster.tasks"
-            )  # or one could be too late to compile
+            # Or one could be too late to compile.
+            client.run(exec, "import macrovol.flows.sampling.chains")
         with Executor(Store(tmp_path / "store"), dask.address) as executor:
             outcomes = executor.run("hcsv", plan.runs.values())
-    assert [outcome.action for outcome in outcomes.values()] == ["reused", "sampled"]
+    assert [outcome.action for outcome in outcomes.values()] == ["reused", "sampled", "computed"]
     log = (tmp_path / "dask_worker.log").read_text()
-    assert re.findall(r"data saved to '.*/([\w.]+)-", log) == ["moments.accumulate"]
+    assert re.findall(r"data saved to '.*/([\w.]+)-", log) == KERNELS

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from macrovol.flows.sampling import driver, lifecycle
+from macrovol.flows.sampling import driver, lifecycle, recording
 from macrovol.models.hcsv.model import Hcsv
 from macrovol.models.protocol import NumericalError
 from macrovol.storage import layout
@@ -35,7 +35,7 @@ def store(tmp_path, undisturbed, monkeypatch):
     """A store with other chunks than the undisturbed run's, whose chains report every sweep."""
     monkeypatch.setattr(layout, "MOST_CHUNK_DRAWS", 16)
     monkeypatch.setattr(layout, "CHUNK_BYTES", 4096)
-    monkeypatch.setattr(driver, "REPORT_SECONDS", 0)
+    monkeypatch.setattr(recording, "REPORT_SECONDS", 0)
     return Store(tmp_path)
 
 
@@ -44,7 +44,7 @@ def sized(plan, **sampler):
 
 
 def advance(store, plan, chain, report):
-    sampler = lifecycle.declare_run(store, plan, "small")
+    sampler = lifecycle.declare_run(store, plan)
     return driver.run_chain(store, plan.id, chain, plan.model, sampler, report)
 
 

@@ -15,6 +15,7 @@ from macrovol.flows.errors import StudyError
 from macrovol.flows.execution.executor import Executor, study_record
 from macrovol.flows.montecarlo import batches
 from macrovol.flows.montecarlo.execute import kept_runs
+from macrovol.flows.sampling import lifecycle
 from macrovol.storage.store import Store
 from support.runs import (
     experiment_in_process,
@@ -75,12 +76,12 @@ def test_results_do_not_depend_on_batches_losses_or_extensions(tiny, tmp_path):
     files = sorted(Path(store.checkpoints(plan.id, 0).folder.path).iterdir())
     files[0].unlink()
     files[2].write_bytes(files[2].read_bytes()[:100])
-    assert batches.open_experiment(store, plan, "tiny") == (12, [0, 1, 4, 5, *range(7, 12)])
+    assert batches.open_experiment(store, plan) == (12, [0, 1, 4, 5, *range(7, 12)])
     batches.run_batch(store, plan, range(7, 12), wanted=lambda: False)
     assert not batches.finish_experiment(store, plan)
     assert_same_results(experiment_in_process(store, plan, size=3), whole)
     assert "calibrated" not in whole.attrs["scores"]  # twelve ranks are too few to say
-    assert batches.open_experiment(store, only(tiny, montecarlo__replications=5), "tiny") is None
+    assert lifecycle.is_finished(store, only(tiny, montecarlo__replications=5))
 
 
 def test_a_damaged_experiment_is_found_and_repaired(tiny, tmp_path):
@@ -231,7 +232,7 @@ def test_killed_halfway_and_run_again_it_gives_the_same_scores(tiny, tmp_path):
         while first.poll() is None and not store.checkpoints(plan.id, 0).sweeps():
             time.sleep(0.02)
         os.killpg(first.pid, signal.SIGKILL)
-    assert 0 < len(batches.open_experiment(store, plan, "tiny")[1]) < 600
+    assert 0 < len(batches.open_experiment(store, plan)[1]) < 600
 
     second = subprocess.run(line, capture_output=True, text=True, check=True)
     assert "600" in second.stdout

@@ -3,11 +3,13 @@
 from typing import Literal
 
 import numpy as np
+import pytest
 
 from macrovol.models.protocol import Model, ModelSettings, Output
 from macrovol.models.registry import KINDS
 from macrovol.storage.store import Store
 from support.runs import plan_of, run_in_process, write_study
+from support.toy_var import ToySettings
 
 
 class Signs(Model):
@@ -63,3 +65,13 @@ def test_variants_share_their_calibration_run_and_read_it(tmp_path, monkeypatch)
     assert main.attrs["parent"] == {"id": calibration.id, "chains": 2, "draws": 60}
     assert 8 < main.posterior["level"].mean() < 10
     assert set(main.posterior["sign"].values.ravel()) == {-1, 1}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_new_var_needs_only_an_adapter(tmp_path, monkeypatch):
+    monkeypatch.setitem(KINDS, "toy", ToySettings)
+    plan = plan_of(write_study(tmp_path, series=3), {"model.kind": "toy"})
+    run = run_in_process(plan, Store(tmp_path / "s")).store["small"]
+    responses = run.select("responses", horizon=2, series="s1", shock="s1")
+    np.testing.assert_allclose(responses, run.select("slope") ** 2, rtol=1e-6)
+    assert "Historical decompositions" in (tmp_path / "s/studies/small/report.html").read_text()

@@ -1,7 +1,6 @@
 import numpy as np
 from scipy.stats import multivariate_normal, norm
 
-from macrovol.kernels.propagation import System, propagate
 from macrovol.kernels.volatility.in_mean import Equations, draw_factors, path_prior, period_terms
 
 COUNT, PERIODS, SIZE, LAGS = 3, 9, 2, 2
@@ -74,17 +73,3 @@ def test_the_blocks_keep_the_joint_distribution_unless_always_accepted():
         return np.max(np.abs(np.mean(changes, 0)) / np.std(changes, 0) * np.sqrt(len(changes)))
 
     assert largest_z(False) < 4.2 < largest_z(True)
-
-
-def test_propagation_follows_its_equations():
-    rng = np.random.default_rng(3)
-    shapes = [COUNT, (2, COUNT, COUNT), (COUNT, 3, SIZE), (COUNT, COUNT), (SIZE, 2, SIZE)]
-    system = System(*(rng.normal(0, 0.3, shape) for shape in [*shapes, (SIZE, 1, COUNT)]))
-    y, x = rng.normal(size=(6, COUNT)), rng.normal(size=(6, SIZE))
-    e, u, loadings = (rng.normal(size=(4, *shape)) for shape in [[COUNT], [SIZE], [COUNT, SIZE]])
-    propagate(system, y, x, e, u, loadings)
-    factor = np.einsum("klj,lj->k", system.transition, x[[4, 3]]) + system.feedback[:, 0] @ y[4]
-    np.testing.assert_allclose(x[5], factor + u[3])
-    mean = system.constant + np.einsum("lji,lj->i", system.slopes, y[[4, 3]])
-    mean += np.einsum("ilk,lk->i", system.effects, x[[5, 4, 3]])
-    np.testing.assert_allclose(y[5], mean + system.impact @ (np.exp(loadings[3] @ x[5] / 2) * e[3]))

@@ -4,7 +4,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy import special, stats
 
-from macrovol.flows.planning.study_plan import plan_model
+from macrovol.flows.planning.first_stage import plan_model
 from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import ModelError, NumericalError

@@ -7,6 +7,7 @@ from statsmodels.tsa.vector_ar.var_model import ma_rep
 from macrovol.models.hivar.dynamics import Dynamics
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import ModelError
+from support.effects import computed, own_effects
 from support.sectors import DEMAND, SUPPLY, sector_panel
 
 SETTINGS = HivarSettings(
@@ -40,7 +41,7 @@ def case(data):
     rng, model, effects = (
         np.random.default_rng(0),
         SETTINGS.build(data),
-        SETTINGS.build_effects(data),
+        own_effects(SETTINGS, data),
     )
     state = model.start(rng)
     for _ in range(20):
@@ -52,7 +53,7 @@ def case(data):
         for members, sources in zip(blocks.members, blocks.sources, strict=True):
             for n in members:
                 lags[blocks.lags, n, sources] = completed.coefficients[n, : len(sources)]
-    values = effects.compute(np.random.default_rng(1), draw)
+    values = computed(effects, draw, np.random.default_rng(1))
     return effects, draw, lags[1:, :, :10], lags[0, :, 10], values
 
 
@@ -127,7 +128,7 @@ def test_roots(case):
     stretch = 1 / np.median(roots)  # scaling lag l by cˡ scales every root by c
     state.coefficients[:, 3:] *= np.tile(stretch ** np.arange(1, 4), 3)
     assert values["explosive_sectors"] == (roots > 1).sum()
-    assert Dynamics(effects.design, state).explosive_sectors() == 2
+    assert Dynamics(effects.design, effects.adapter.form(draw), state).explosive_sectors() == 2
 
 
 def test_predicted_correlations_resemble_those_of_data_from_the_model():
@@ -138,12 +139,12 @@ def test_predicted_correlations_resemble_those_of_data_from_the_model():
     rng, model, effects = (
         np.random.default_rng(0),
         settings.build(data),
-        settings.build_effects(data),
+        own_effects(settings, data),
     )
     state, predicted = model.start(rng), []
     for _ in range(80):
         model.advance(rng, state, False)
-        predicted.append(effects.compute(rng, {k: model.record(state)[k] for k in effects.reads}))
+        predicted.append(computed(effects, {k: model.record(state)[k] for k in effects.reads}, rng))
     actual = np.corrcoef(data["y"].values.T)[2:]
     for name, expected in (("correlations", actual[:, :2]), ("pair_correlations", actual[:, 2:])):
         mean = np.mean([each[f"predicted_{name}"] for each in predicted[30:]], axis=0)
@@ -155,4 +156,4 @@ def test_predicted_correlations_resemble_those_of_data_from_the_model():
 )
 def test_bad_episodes(data, episode, message):
     with pytest.raises(ModelError, match=message):
-        SETTINGS.model_copy(update={"episodes": [episode]}).build_effects(data)
+        own_effects(SETTINGS.model_copy(update={"episodes": [episode]}), data)

@@ -2,13 +2,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from macrovol.kernels.propagation import propagate
 from macrovol.kernels.svmvar import structures
-from macrovol.models import factor_system
 from macrovol.models.protocol import ModelError, NumericalError
 from macrovol.models.svmvar.assessment import average_ratio, bayes_factors, class_problems
-from macrovol.models.svmvar.effects import variance_shares
-from macrovol.models.svmvar.system import loadings_of, system_of
+from support.effects import computed, own_effects
 from support.svmvar import CLASSIFICATIONS, build, panel, settings_for
 
 
@@ -119,7 +116,7 @@ def test_effects_agree_with_the_structural_form(classification):
     data["y"][:] = model.simulate(rng, state)
     data = data.assign(scale=("series", [2.0] * 4), center=("series", [1.0] * 4))
     draw = {name: value.copy() for name, value in model.record(state).items()}
-    found = settings.build_effects(data).compute(rng, draw)
+    found = computed(own_effects(settings, data), draw, rng)
 
     impact = draw["uncertainty_effects"][:, 0] * np.sqrt(draw["variance"])
     np.testing.assert_allclose(draw["contemporaneous"] @ found["responses"][0], 2 * impact)
@@ -143,39 +140,12 @@ def test_effects_agree_with_the_structural_form(classification):
 def test_an_explosive_draw_does_not_swamp_the_decomposition():
     data, rng = panel("mf", 200), np.random.default_rng(0)
     settings = settings_for(data, "fixed")
-    model, effects = settings.build(data), settings.build_effects(data)
+    model, effects = settings.build(data), own_effects(settings, data)
     tame = model.record(model.draw_prior(rng, {"persistence": [0.5, 0], "variance": 0.01}))
     wild = tame | {"persistence": np.array([[1.2, 0.0]] * 2)}
-    chain = {
-        name: (("draw", *model.outputs[name].dims), [wild[name], tame[name]])
-        for name in effects.reads
-    }
-    effects.read(xr.Dataset(chain), 2)
-    state, found = effects.start(rng), []
-    for _ in range(2):
-        effects.advance(rng, state, False)
-        found.append(effects.record(state))
+    found = [effects.compute(rng, [wild, tame], number) for number in range(2)]
     assert [each["decomposition_explodes"] for each in found] == [True, False]
     np.testing.assert_array_equal(found[0]["decomposition"], found[1]["decomposition"])
-
-
-def test_variance_shares_are_those_of_simulated_forecast_errors():
-    model, rng = build("fixed", "mf", effect_variance=1.0), np.random.default_rng(0)
-    draw = model.record(model.draw_prior(rng, {"feedback": 0.1 * np.eye(2)}))
-    system, sd, variances = system_of(draw), np.sqrt(draw["variance"]), np.array([0.2, 0.4])
-    system, unloaded = system._replace(constant=np.zeros(2)), 0 * loadings_of(np.ones((4, 2)))
-
-    def last(own, common):
-        y = np.zeros((5, 2))
-        propagate(system, y, np.zeros((6, 2)), own, common, unloaded)
-        return y[-1]
-
-    own, common = rng.normal(0, np.sqrt(variances), (8000, 4, 2)), rng.normal(0, sd, (8000, 4, 2))
-    whole = np.var([*map(last, own, common)], axis=0)
-    macro = np.var([*map(last, 0 * own, common * [1, 0])], axis=0)
-    responses = factor_system.responses(system, np.diag(sd), 3)[0]
-    shares = variance_shares(system, responses, variances)
-    np.testing.assert_allclose(shares[3, :, 0], macro / whole, rtol=0.1)
 
 
 def test_effective_draws_count_dominant_and_repeated_ratios():

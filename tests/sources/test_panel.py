@@ -271,16 +271,6 @@ def test_a_frame_gets_the_same_checks(frame, message):
         panel_from_frame(frame)
 
 
-def test_levels_get_a_note_where_the_model_standardises(build):
-    walks = levels(periods=400)
-    assert "look like levels" in notes(build(walks, standardize=True))
-    assert "look like levels" in notes(panel_from_frame(walks))
-    assert not notes(build(walks, standardize=False))
-    assert not notes(build(walks, standardize=True, transform="level"))
-    one_rate = walks.diff().assign(A=walks["A"])[1:]
-    assert not notes(build(one_rate, standardize=True))
-
-
 def test_a_block_without_names_takes_the_rest(build, tmp_path):
     rate = {"names": ["b"], "transform": "difference"}
     alone = build(levels(), transform="log-growth", series=[rate])

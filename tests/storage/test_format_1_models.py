@@ -107,7 +107,8 @@ def test_queries_give_the_same_answers(store, run, variable, labels, mean):
 @pytest.mark.parametrize("study", [*KINDS, "unfinished", "experiment"])
 def test_a_study_keeps_its_ids(store, study):
     planner = experiments_of if study == "experiment" else plan_of
-    planned = {run.label: run.id for run in planner(f"studies/{study}.toml").runs.values()}
+    runs = planner(f"studies/{study}.toml").runs.values()
+    planned = {run.label: run.id for run in runs if run.stage != "structural"}  # a later stage
     assert planned == {run["label"]: run["id"] for run in store.study(study)["runs"]}
 
 
@@ -136,7 +137,7 @@ def test_a_run_can_start_warm_from_one_that_lacks_a_newer_setting(writable):
 
 def go_on(store, plan, study):
     """Finish a run. Gives the sweep that each chain went on from."""
-    sampler, starts = lifecycle.declare_run(store, plan, study), []
+    sampler, starts = lifecycle.declare_run(store, plan), []
     fresh = plan.model.build(store.writer(plan.id).data()).start(np.random.default_rng(0))
     for chain in range(sampler.chains):
         # Kernels check no bounds, so a state of another shape need not fail by itself.
@@ -154,7 +155,7 @@ def go_on(store, plan, study):
 @pytest.mark.parametrize("study", KINDS)
 def test_runs_extend_from_their_checkpoints(writable, study):
     for plan in plan_of(f"studies/{study}.toml").runs.values():
-        if plan.stage != "effects":  # their number of draws is part of their id
+        if plan.stage not in ("effects", "structural"):  # their number of draws is part of their id
             before = writable[plan.id].posterior.load()
             assert go_on(writable, plan.with_draws(11), study) == [plan.sampler.sweeps] * 2
             after = writable[plan.id].posterior.load()
@@ -179,7 +180,7 @@ def test_the_experiment_extends_from_its_batches(writable):
     plans = experiments_of("studies/experiment.toml", {"montecarlo.replications": 4})
     (plan,) = plans.runs.values()
     before = writable[plan.id].group("replications").load()
-    assert batches.open_experiment(writable, plan, "experiment") == (4, [3])
+    assert batches.open_experiment(writable, plan) == (4, [3])
     after = experiment_in_process(writable, plan, "experiment").group("replications")
     xr.testing.assert_equal(after.isel(replication=slice(3)), before)
     assert after.sizes["replication"] == 4

@@ -159,7 +159,8 @@ def _write_inputs(folder):
 
 def _stop_midway(store, plan):
     (run,) = plan.runs.values()
-    sampler = lifecycle.declare_run(store, run, plan.study.name)
+    sampler = lifecycle.declare_run(store, run)
+    lifecycle.label_run(store, run, plan.study.name)
     with mock.patch.object(driver, "REPORT_SECONDS", 0):
         for chain, stop in enumerate(STOPS):
             driver.run_chain(store, run.id, chain, run.model, sampler, stop.__gt__)

@@ -7,7 +7,8 @@ import xarray as xr
 from macrovol.flows.execution.executor import execute
 from macrovol.flows.montecarlo import batches
 from macrovol.flows.sampling import lifecycle
-from macrovol.flows.sampling.driver import run_chain
+from macrovol.flows.sampling.in_process import Alone
+from macrovol.flows.sampling.work import complete
 from macrovol.studies import make_plan
 
 STUDY = """\
@@ -82,10 +83,7 @@ def plan_of(path, overrides=None, data=None, vintage=None, baseline=False):
 
 
 def sample_in_process(store, run, study="small"):
-    sampler = lifecycle.declare_run(store, run, study)
-    for chain in range(sampler.chains):
-        assert run_chain(store, run.id, chain, run.model, sampler)
-    assert lifecycle.finish_run(store, run.id, run.model, sampler)
+    complete(store, run, study, Alone())
     return store.run(run.id)
 
 
@@ -126,10 +124,11 @@ def draws_of(run, names, chains, warmup, draws, thin):
 
 def experiment_in_process(store, plan, study="small", size=1000):
     """Do an experiment's batches here, one after another."""
-    if opened := batches.open_experiment(store, plan, study):
-        for numbers in batches.cut(opened[1], size):
+    if not lifecycle.is_finished(store, plan):
+        for numbers in batches.cut(batches.open_experiment(store, plan)[1], size):
             batches.run_batch(store, plan, numbers)
         assert batches.finish_experiment(store, plan)
+    lifecycle.label_run(store, plan, study)
     return store.run(plan.id)
 
 

@@ -1,160 +1,216 @@
-"""Impulse responses and variance decompositions, of second-stage VARs and of VARs alone."""
+"""Impulse responses of every VAR: to a model's own shocks, and to Cholesky shocks."""
 
-import textwrap
-from typing import Any
-
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+import xarray as xr
 
-from macrovol.analysis import charts
+from macrovol.analysis.report import paging, response_charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
-from macrovol.analysis.report.families import PER_DRAW, Family, group_vars, load_family
-from macrovol.analysis.report.subject import Subject, period_name, span
+from macrovol.analysis.report.families import PER_DRAW, Family, by_system, families_of
+from macrovol.analysis.report.multiples import MOST_PANELS
+from macrovol.analysis.report.subject import Subject, period_name, table_horizon
+from macrovol.analysis.report.two_steps import two_steps
+from macrovol.analysis.report.vars import Var
 
-MOST_FAMILIES, MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 8, 12, 6, 4
-DASHED: dict[str, Any] = {"color": charts.ACCENT, "ls": "--", "lw": 0.8}
+MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 12, 6, 4
+LEADING_PAGES, OTHER_PAGES = 6, 2  # of a grid, unless the study chooses what to show
 
 
-def _wrapped(name: str, width: int) -> str:
-    return textwrap.fill(charts.label(name), width, max_lines=3, placeholder="…")
+def _variable(family: Family) -> str:
+    """Levels are the default where the papers show them."""
+    levels = family.subject.record.get("report", {}).get("levels")
+    levels = family.first.has_factors if levels is None else levels
+    is_held = all(var.holder("level_responses") for var in family.members)
+    return "level_responses" if levels and is_held else "responses"
 
 
-def _grid(family: Family) -> Figure:
-    """Variables down and shocks across, with one scale for each variable."""
-    shocks = list(family.shocks)[:MOST_COLUMNS]
-    rows: list[str | None] = list(family.variables[:MOST_ROWS])
-    if shocks[0] not in family.variables:
-        rows.append(None)
-    width = 98 // len(shocks) - 3
-    titles = [_wrapped(f"Shock to {shock}", width) for shock in shocks]
-    both = any(len(methods) > 1 for methods in family.shocks.values())
-    sheet = charts.Sheet(
-        (len(rows), len(shocks)),
-        max(0.64, 2 / len(rows)),
-        [*charts.BANDS, *["68% band, a VAR for each draw"] * both],
-        converged=family.converged,
-        margins=(0.85, 0.22 + 0.14 * max(title.count("\n") for title in titles), 0.38),
-        gaps=(0.18, 0.14),
+def _remarks(family: Family) -> str:
+    """What a caption must add."""
+    text = " Differenced series are cumulated to levels." * (_variable(family) != "responses")
+    for var in family.members:
+        if date := var.settings.get("shock_date"):
+            text += f" In {var.label}, the series' shocks have their sizes of {date}."
+    return text
+
+
+def _stability(var: Var) -> list[Block]:
+    subject, effects = var.subject, var.effects
+    roots = "aggregate_root" if effects and effects.has("aggregate_root") else "largest_root"
+    if not (holder := var.holder(roots)):
+        return []
+    unstable = float((subject.run(holder).select(roots) >= 1).mean())
+    text = (
+        f"In the run {var.label}, the VAR has a root of 1 or more in {unstable:.1%} of the draws."
     )
-    grid = np.asarray(sheet.grid.subplots(sharex=True, sharey="row", squeeze=False))
-    for column, shock in enumerate(shocks):
-        main, *others = family.shocks[shock].values()
-        horizon = main.responses["horizon"].values
-        for axes, variable in zip(grid[:, column], rows, strict=True):
-            charts.horizon_axis(axes, 6)
-            bands = charts.draw_bands(axes, main.responses.sel(series=variable or shock))
-            for other in others:
-                band = other.responses.sel(series=variable or shock)
-                axes.plot(horizon, band["q16"].values, horizon, band["q84"].values, **DASHED)
-        grid[0, column].set_title(titles[column])
-        grid[-1, column].set_xlabel(f"{period_name(family.periods).capitalize()}s")
-    for axes, variable in zip(grid[:, 0], rows, strict=True):
-        axes.set_ylabel(_wrapped(variable or "shocked uncertainty", 12), fontsize=7.5)
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
-    sheet.figure.align_ylabels(grid[:, 0])
-    return sheet.finish([*bands, *[Line2D([], [], **DASHED)] * both])
+    if effects and effects.has("explodes"):
+        text += (
+            " A path simulated onwards from the end of the sample can also explode through its "
+            f"variance: {float(subject.run(effects).select('explodes').mean()):.1%} of them did."
+        )
+    if effects and effects.has("explosive_sectors"):
+        share = float(subject.run(effects).probability("explosive_sectors", above=0))
+        text += f" At least one sector is explosive in {share:.0%}."
+    return [f"{text} No draw is rejected, so responses are summarised by quantiles."]
 
 
-def _shares(families: list[Family]) -> pd.DataFrame:
-    """A row for each variable, shock, sample and method, in percent at the last horizon."""
-    rows = []
-    for family in families:
-        for shock, methods in family.shocks.items():
-            for method, traced in methods.items():
-                last = (100 * traced.shares.isel(horizon=-1)).to_pandas()
-                horizon = int(traced.shares["horizon"][-1])
-                rows += [
-                    {"variable": variable, "shock": shock, "sample": span(family.periods)}
-                    | {"method": method, "converged": family.converged, "horizon": horizon}
-                    | last.loc[variable, ["q50", "q16", "q84"]].to_dict()
-                    for variable in family.variables
-                ]
-    return pd.DataFrame(rows)
-
-
-def _decomposition(families: list[Family], number: int) -> Table:
-    """One system, with its samples side by side."""
-    data, first = _shares(families), families[0]
-    cells: dict[str, dict[tuple[str, str], str]] = {}
-    for row in data.itertuples():
-        heading = row.sample + ", each draw" * (row.method == PER_DRAW)
-        heading += " (not converged)" * (not row.converged)
-        text = f"{row.q50:.1f} ({row.q16:.1f}, {row.q84:.1f})"
-        cells.setdefault(heading, {})[row.variable, row.shock] = text
-    order = pd.MultiIndex.from_product(
-        [data["variable"].unique(), data["shock"].unique()], names=["Variable", "Shock"]
+def _level_finding(at: xr.Dataset, shock: str, unit: str, what: str) -> str:
+    median = at["q50"].to_series()
+    extremes = " to ".join(
+        f"{figure_text(median[name])} ({name})" for name in (median.idxmin(), median.idxmax())
     )
-    caption = (
-        f"Percent of the forecast error variance at {data['horizon'].iloc[0]} "
-        f"{period_name(first.periods)}s that each shock explains: median and 68% band, "
-        f"{first.system}."
+    return (
+        f"{int(at['horizon'])} {unit}s after a shock to {shock} uncertainty, the 68% band of the "
+        f"{what} is below zero for {int((at['q84'] < 0).sum())} of {len(median)} series, and above "
+        f"it for {int((at['q16'] > 0).sum())}. The medians run from {extremes}."
     )
-    frame = pd.DataFrame(cells).reindex(order).reset_index()
-    frame["Variable"] = frame["Variable"].mask(frame["Variable"].duplicated())
-    formats = dict.fromkeys(cells, "")
-    return Table(f"variance-shares-{number}", caption, frame, formats, number > 1, data)
 
 
-def _findings(family: Family) -> list[str]:
+def _own_shocks(family: Family) -> tuple[list[Block], list[str]]:
+    """A chart for each, with a panel for each series."""
+    var, variable, unit = family.first, _variable(family), period_name(family.periods)
+    beside = two_steps(family.subject, var) if variable != "responses" and var.has_factors else {}
+    blocks: list[Block] = []
+    if labels := " and ".join(other.marked_label for other in beside.values()):
+        blocks.append(
+            f"The two-step responses, from {labels}, treat an estimate of uncertainty as data in a "
+            "homoskedastic VAR. Their shock is of one standard deviation of that estimate's own "
+            "residual, and their band leaves out its estimation error."
+        )
+    findings, tables, sheets = [], {}, paging.pages(family.variables, MOST_PANELS)
+    for number, shock in enumerate(var.own_shocks, 1):
+        by_run = family.lines(variable, shock) if shock in family.shocks else {}
+        if not by_run or not (traced := next(iter(by_run.values())))["sd"].any():
+            blocks += [f"Shocks to {shock} uncertainty move no series' mean."] * bool(by_run)
+            continue
+        lines = {var.label: traced}
+        if shock in beside and (other := beside[shock].summary(variable)):
+            lines["Two steps"] = other.isel(shock=0)
+        stem = f"{'uncertainty' if var.has_factors else 'shock'}-responses-{number}"
+        what = f"a shock to {shock} uncertainty" if var.has_factors else f"the {shock} shock"
+        text = f"Responses to {what}, by {unit}, in the run {var.label}.{_remarks(family)}"
+        drawn = [(stem, text, lines, number > 1 and not var.has_factors)]
+        if len(by_run) > 1:
+            drawn.append(
+                (f"{shock}-responses-by-run", f"{text} Lines are other runs.", by_run, True)
+            )
+        for stem, text, each, folded in drawn:
+            for page, series in enumerate(sheets, 1):
+                figure = response_charts.panels(
+                    each, series, family.converged if folded else var.converged
+                )
+                blocks.append(
+                    Chart(
+                        *paging.numbered(stem, text, page, len(sheets)), figure, folded or page > 1
+                    )
+                )
+        if var.has_factors:
+            horizon = min(table_horizon(family.periods), int(traced["horizon"][-1]))
+            at = traced.sel(horizon=horizon, series=family.variables)
+            findings.append(
+                _level_finding(at, shock, unit, "response" if variable == "responses" else "level")
+            )
+            tables[shock] = at[["q50", "q16", "q84"]].reset_coords(drop=True).to_pandas()
+    if tables:
+        frame = pd.concat(tables, names=["Shock", "Series"])
+        frame = frame.set_axis(["Median", "16%", "84%"], axis=1).reset_index()
+        caption = f"Responses after {horizon} {unit}s.{_remarks(family)}"
+        name = "uncertainty-responses"
+        blocks.append(Table(name, caption, frame, folded=True))
+    return blocks, findings
+
+
+def _cholesky_shocks(family: Family, stem: str, is_leading: bool) -> list[Block]:
+    """Grids of series and shocks, page by page."""
+    subject, own, variable = family.subject, family.first.own_shocks, _variable(family)
+    shocks = [name for name in family.shocks if name not in own]
+    most = paging.most_pages(subject, LEADING_PAGES if is_leading and not own else OTHER_PAGES)
+    down = paging.pages(family.variables, MOST_ROWS)[:most]
+    across = paging.pages(shocks, MOST_COLUMNS)[: most // len(down)]
+    caption = f"Impulse responses: {family.title}.{_remarks(family)}"
+    blocks: list[Block] = []
+    for columns in across:
+        lines = {shock: family.lines(variable, shock) for shock in columns}
+        for each in lines.values():
+            if PER_DRAW in each and len(each) > 1:
+                each["A VAR for each draw"] = each.pop(PER_DRAW)
+        for series in down:
+            rows = [*series, *[None] * family.is_second_stage]
+            figure = response_charts.grid(
+                lines, rows, period_name(family.periods), family.converged
+            )
+            name, text = paging.numbered(stem, caption, len(blocks) + 1, len(across) * len(down))
+            blocks.append(Chart(name, text, figure, folded=bool(own) or not is_leading))
+    missing = {"shocks": paging.beyond(shocks, across)}
+    missing["series"] = paging.beyond(family.variables, down) if shocks else []
+    return [*blocks, *paging.left_out(f"The charts of the {family.system}", **missing)]
+
+
+def _cholesky_findings(family: Family) -> list[str]:
+    """Of the first series, and the last shocks: those are what a Cholesky order is there for."""
     variable, unit = family.variables[0], period_name(family.periods)
     findings = []
-    for shock in [name for name in family.shocks if name != variable][:MOST_FINDINGS]:
-        traced, *others = family.shocks[shock].values()
-        path = traced.responses.sel(series=variable)
+    for shock in [name for name in family.shocks if name != variable][-MOST_FINDINGS:]:
+        (_, traced), *others = family.lines("responses", shock).items()
+        path = traced.sel(series=variable)
         top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
         digits = ".2f" if float(top["q84"] - top["q16"]) >= 0.05 else ".2g"
         median, low, high = (figure_text(float(top[key]), digits) for key in ("q50", "q16", "q84"))
-        share = traced.shares["q50"].sel(series=variable)[-1]
+        shares = next(iter(family.lines("variance_shares", shock).values()))
+        share = shares["q50"].sel(series=variable)[-1]
         findings.append(
             f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
-            f"{median}{' of its s.d.' * family.standardized} (68% band {low} to {high}), and "
-            f"explains {float(share):.1%} of its variance at {int(share['horizon'])} {unit}s."
+            f"{median}{' of its s.d.' * family.first.is_standardized} (68% band {low} to {high}), "
+            f"and explains {float(share):.1%} of its variance at {int(share['horizon'])} {unit}s."
         )
-        for other in others:
-            same = other.responses.sel(series=variable, horizon=top["horizon"])
-            low, high = (figure_text(float(same[key]), digits) for key in ("q16", "q84"))
-            findings[-1] += f" With a VAR for each draw, the band is {low} to {high}."
+        for name, other in others:
+            if top["horizon"] < other.sizes["horizon"]:
+                same = other.sel(series=variable, horizon=top["horizon"])
+                low, high = (figure_text(float(same[key]), digits) for key in ("q16", "q84"))
+                where = "With a VAR for each draw" if name == PER_DRAW else f"In {name}"
+                findings[-1] += f" {where}, the band is {low} to {high}."
     return findings
 
 
-def section(subject: Subject) -> Section | None:
-    if not (groups := group_vars(subject)):
-        return None
-    families = [load_family(subject, members) for members in groups[:MOST_FAMILIES]]
+def _introduction(families: list[Family], omitted: list[str]) -> str:
     text = (
-        "Shocks are of one standard deviation, identified by a Cholesky factor in the order of the "
-        "rows. Responses are in each variable's own units, so in percent for 100 times a log"
+        "Shocks are of one standard deviation; where that changes over time, its average in the "
+        "sample unless a caption names a date. A shock to a series is identified by a Cholesky "
+        "factor in the order of the series. Responses are in each series' own units, so in percent "
+        "for 100 times a log"
     )
-    text += ", unless a caption says otherwise." if any(f.standardized for f in families) else "."
-    if any(entry.stage == "var" for entry in subject.having("responses")):
+    is_scaled = any(family.first.is_standardized for family in families)
+    text += ", unless a caption says otherwise." if is_scaled else "."
+    second = [var for family in families if family.is_second_stage for var in family.members]
+    if second:
         text += (
-            " Uncertainty is ordered last unless a caption says otherwise, and a group's own part "
-            "comes after the common one."
+            " In a second-stage VAR uncertainty is ordered last unless a caption says otherwise, "
+            "and a group's own part comes after the common one."
         )
-    if any(PER_DRAW in methods for family in families for methods in family.shocks.values()):
+    if any(var.entry.model["uncertainty"] == PER_DRAW for var in second):
         text += (
             " A VAR on the posterior median treats uncertainty as known. A VAR for each draw "
             "carries the first stage's estimation error into the results."
         )
-    if len(groups) > len(families):
-        text += f" These are the first {len(families)} of {len(groups)} sets of VARs."
-    if any(len(f.variables) > MOST_ROWS or len(f.shocks) > MOST_COLUMNS for f in families):
-        text += f" A chart has the first {MOST_ROWS} variables and {MOST_COLUMNS} shocks."
+    if omitted:
+        text += f" A query gets the VARs that this report does not chart: {', '.join(omitted)}."
+    return text
 
-    systems: dict[tuple[object, ...], list[Family]] = {}
-    for family, members in zip(families, groups, strict=False):
-        key: tuple[object, ...] = (family.system, members[0].model["horizon"], *family.variables)
-        # A table has one column for a sample, so the same VAR on other data starts a new one.
-        while any(other.title == family.title for other in systems.get(key, ())):
-            key += (None,)
-        systems.setdefault(key, []).append(family)
-    blocks: list[Block] = [text]
-    for number, samples in enumerate(systems.values(), 1):
+
+def section(subject: Subject) -> Section | None:
+    families, omitted = families_of(subject)
+    if not families:
+        return None
+    blocks: list[Block] = [_introduction(families, omitted)]
+    findings: list[str] = []
+    for number, samples in enumerate(by_system(families), 1):
         for at, family in enumerate(samples, 1):
-            caption = f"Impulse responses: {family.title}."
-            blocks.append(Chart(f"responses-{number}-{at}", caption, _grid(family), number > 1))
-        blocks.append(_decomposition(samples, number))
-    return Section("Responses and variance shares", blocks, _findings(families[0]))
+            if not (family.variables and family.shocks):
+                blocks.append(f"[report] names no series or no shock of the {family.system}.")
+                continue
+            if family.first.own_shocks:
+                own, found = _own_shocks(family)
+                blocks, findings = blocks + own, findings + found
+            elif family is next(each for each in families if not each.first.own_shocks):
+                findings += _cholesky_findings(family) * (family.is_second_stage or number == 1)
+            blocks += _cholesky_shocks(family, f"responses-{number}-{at}", number == 1)
+            blocks += [] if family.is_second_stage else _stability(family.first)
+    return Section("Responses", blocks, findings)

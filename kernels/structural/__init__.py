@@ -1,0 +1,1 @@
+"""The recursion behind every response, decomposition and simulation of a VAR."""

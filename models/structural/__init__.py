@@ -1,0 +1,1 @@
+"""What follows from any VAR's draws, written once. A model needs only an `Adapter`."""
