@@ -9,6 +9,7 @@ import xarray as xr
 
 from macrovol.storage.catalogue import DAMAGED
 from macrovol.storage.errors import DamagedRun, NewerFormat, StoreError
+from macrovol.storage.lookup import STRUCTURAL
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
@@ -36,6 +37,11 @@ class Entry:
     @property
     def convergence(self) -> dict[str, Any]:
         return (self.status == COMPLETE and self.attrs["convergence"]) or {}
+
+    @property
+    def has_own_verdict(self) -> bool:
+        """A structural run has its model's, and needs a mention only if its draws are lacking."""
+        return self.stage != STRUCTURAL
 
     @property
     def converged(self) -> bool:

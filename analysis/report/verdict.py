@@ -54,7 +54,13 @@ def _of_experiments(
 
 
 def _of_sampling(subject: Subject, unreadable: list[str]) -> Verdict:
-    entries = subject.entries
+    complete = {entry.label for entry in subject.complete}
+    entries = [
+        entry
+        for entry in subject.entries
+        if entry.has_own_verdict
+        or (entry.label not in complete and entry.label.rpartition("/")[0] in complete)
+    ] or subject.entries
     troubled = sorted(
         (entry for entry in entries if not entry.converged),
         key=lambda entry: entry.id != subject.record["baseline"],

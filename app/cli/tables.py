@@ -11,11 +11,7 @@ if TYPE_CHECKING:
     from macrovol.flows.execution.outcomes import StudyResult
 
 SHORT_ID = 8
-QUIET = {
-    "var": "second-stage VAR{}",
-    "effects": "run{} of effects",
-    "structural": "run{} of responses and decompositions",
-}
+QUIET = {"var": "second-stage VAR{}", "effects": "run{} of effects"}
 FIGURES = {
     "rhat": ("R-hat", ".3f"),
     "ess_bulk": ("ESS", ".0f"),
@@ -61,7 +57,7 @@ def print_closing(result: "StudyResult") -> None:
 
 def print_trouble(result: "StudyResult") -> None:
     """Each run that needs attention, and then the tally."""
-    for outcome in result.outcomes:
+    for outcome in result.listed:
         if outcome.error:
             say(f"Failed: {outcome.label}: {outcome.error}", "red")
         elif verdict := result.store.run(outcome.id).attrs["convergence"]:

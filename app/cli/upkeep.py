@@ -65,6 +65,7 @@ def remove(
 ) -> None:
     """Delete runs and their checkpoints for good."""
     from macrovol.cli.results import print_frame, tell
+    from macrovol.storage.lookup import STRUCTURAL
     from macrovol.storage.maintenance import dependants, remove_run
     from macrovol.stores import open_store
 
@@ -76,9 +77,10 @@ def remove(
             )
     ids, table = list(dict.fromkeys(map(results.resolve, runs))), results.runs()
     readers = dependants(table, ids)
-    if readers and not with_dependants:
+    parts = set(table["id"][table["stage"].eq(STRUCTURAL)])  # they go with their models
+    if (others := [run for run in readers if run not in parts]) and not with_dependants:
         raise StoreError(
-            f"Other runs read this, {len(readers)} in all, such as {readers[0]}. "
+            f"Other runs read this, {len(others)} in all, such as {others[0]}. "
             "Add --dependants to remove them too."
         )
     doomed = table.set_index("id").reindex(ids + readers).reset_index()

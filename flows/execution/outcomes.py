@@ -9,6 +9,7 @@ import pandas as pd
 from macrovol.analysis.cautions.listing import stored_lines
 from macrovol.flows.planning.runs import Plan
 from macrovol.storage.catalogue import catalogue
+from macrovol.storage.lookup import STRUCTURAL
 from macrovol.storage.store import Store
 
 
@@ -18,6 +19,12 @@ class Outcome:
     label: str
     action: Literal["sampled", "computed", "reused", "failed"]
     error: str | None = None
+
+    @property
+    def part_of(self) -> str | None:
+        """The label of the model, if this is the run of its responses and decompositions."""
+        model, _, last = self.label.rpartition("/")
+        return model if model and last == STRUCTURAL else None
 
 
 class Observer:
@@ -51,8 +58,18 @@ class StudyResult:
     def failed(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.action == "failed"]
 
+    @property
+    def listed(self) -> list[Outcome]:
+        """A structural run counts as a part of its model, unless it alone has failed."""
+        failed = {outcome.label for outcome in self.failed}
+        return [
+            outcome
+            for outcome in self.outcomes
+            if outcome.part_of is None or (outcome.error and outcome.part_of not in failed)
+        ]
+
     def tally(self) -> str:
-        actions = [outcome.action for outcome in self.outcomes]
+        actions = [outcome.action for outcome in self.listed]
         count, runs = actions.count("computed"), self.runs()
         computed = f", {count} computed from stored draws" * bool(count)
         converged = (runs["converged"].eq(True) & runs["status"].eq("complete")).sum()
@@ -67,10 +84,11 @@ class StudyResult:
 
     def runs(self) -> pd.DataFrame:
         """The study's rows of the catalogue, in the study's order."""
-        table = catalogue({run.id: self.store.run_folder(run.id) for run in self.outcomes})
-        table = table.set_index("id").reindex([run.id for run in self.outcomes]).reset_index()
+        listed = self.listed
+        table = catalogue({run.id: self.store.run_folder(run.id) for run in listed})
+        table = table.set_index("id").reindex([run.id for run in listed]).reset_index()
         return table.assign(
             study=self.name,
-            label=[run.label for run in self.outcomes],
-            status=["failed" if run.error else "complete" for run in self.outcomes],
+            label=[run.label for run in listed],
+            status=["failed" if run.error else "complete" for run in listed],
         )

@@ -30,7 +30,7 @@ def awkward():
 def converged_study(folder, frame, settings):
     """Stored, so that `run` has nothing to sample. Returns its path and the option of its store."""
     path = write_case(folder, frame, settings)
-    for run in run_case(path).values():
+    for run in run_case(path, structural=True).values():
         declare_converged(Store(folder / "store"), run.id)
     return path, ("--store", folder / "store")
 
@@ -92,7 +92,7 @@ def test_python_warns_of_each_once(study):
 
 def test_effects_have_their_model_s_cautions_and_each_is_said_once(tmp_path):
     path = write_case(tmp_path, autoregressions([1, 0, 0]), {"model.kind": "gfsv"})
-    model, effects = run_case(path).values()
+    model, effects, _ = run_case(path, structural=True).values()
     assert effects.attrs["cautions"] == [{"run": model.id} | model.attrs["cautions"][0]]
     (line,) = execute(plan_of(path), Store(tmp_path / "store")).cautions()
     assert line.startswith("baseline: Series in levels")
@@ -101,11 +101,11 @@ def test_effects_have_their_model_s_cautions_and_each_is_said_once(tmp_path):
 def test_a_run_that_was_stored_without_cautions_gets_them(tmp_path):
     path, store = converged_study(tmp_path, awkward(), BVAR)
     command("run", path, *store)
-    (root,) = tmp_path.glob("store/runs/*/zarr.json")
+    (root,) = tmp_path.glob(f"store/runs/{Store(store[1])['case'].id}*/zarr.json")
     metadata = json.loads(root.read_text())
     cautions = metadata["attributes"].pop("cautions")
     root.write_text(json.dumps(metadata))
-    assert mv.open_store(store[1]).runs()["cautions"].isna().all()
+    assert mv.open_store(store[1]).runs().query("stage == 'model'")["cautions"].isna().all()
     assert OUTLIER in command("show", "case", *store).out
     assert OUTLIER in command("report", "case", *store).err
     assert json.loads(root.read_text()) == metadata  # reading changes nothing
@@ -117,7 +117,11 @@ def test_standardised_results_say_so(tmp_path):
     settings = BVAR | {"model.own_lag": 0, "data.standardize": True}
     path, store = converged_study(tmp_path, 10 * autoregressions([0, 0]), settings)
     command("run", path, *store)
-    page = Path(store[1], "studies/case/report.html").read_text()
+    report = Path(store[1], "studies/case/report.html")
+    assert "of its s.d." not in report.read_text()  # the structural run has their own units
+    assert command("remove", "case/baseline/structural", "--yes", *store).status == 0
+    command("report", "case", *store)
+    page = report.read_text()
     assert "in standard deviations of each variable" in page
     assert "of its s.d." in page
     assert "were standardised" in command("query", "case", "responses", *store).err
@@ -141,7 +145,7 @@ def test_a_setting_of_another_kind_of_model(study):
     assert 'is not a setting of the kind "hcsv". Remove it, or set model.kind to "bvar" or' in wrong
     with pytest.raises(mv.StudyError, match='The kind is "hcsv" unless you name another'):
         mv.fit(awkward(), model={"horizon": 3})
-    for key, advice in (("shocks", "Change it in the study file"), ("thin", "is not a setting")):
+    for key, advice in (("cumulate", "Change it in the study file"), ("thin", "is not a setting")):
         error = command("derive", "case", "--set", f"{key}=1", *store).err
         assert advice in error
         assert "belongs under" not in error

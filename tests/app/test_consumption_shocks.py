@@ -51,7 +51,7 @@ def test_variants_share_one_calibration_and_the_report_shows_it_all(tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     plan, store = plan_of(tmp_path / "study.toml"), Store(tmp_path / "store")
     stages = [run.stage for run in plan.runs.values()]
-    assert stages == ["prerequisite"] + ["model"] * 4 + ["effects"] * 4
+    assert stages == ["prerequisite"] + ["model"] * 4 + ["effects", "structural"] * 4
     fill(store, plan)
 
     common = store["sectors/baseline/prerequisite"].posterior["common_variance"]
@@ -91,7 +91,7 @@ def test_the_preset_against_an_independent_implementation(real_data, tmp_path):
     plan, store = plan_of("consumption-shocks", short, real_data), Store(tmp_path)
     runs = {run.label: run for run in plan.runs.values()}
     stages = pd.Series([run.stage for run in runs.values()]).value_counts().to_dict()
-    assert stages == {"model": 6, "effects": 6, "prerequisite": 4}
+    assert stages == {"model": 6, "effects": 6, "structural": 6, "prerequisite": 4}
     assert dict(runs["baseline"].data.sizes) == {
         "time": 180,
         "series": 341,

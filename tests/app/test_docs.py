@@ -78,7 +78,7 @@ def test_the_example_study(tmp_path):
     path = write_study(tmp_path)
     path.write_text(blocks("study-files", "toml")[0])
     plan = plan_of(path)
-    assert len(plan.runs) == 4 + 1 + 2 * 3
+    assert len(plan.runs) == 4 + 1 + 2 * 3 * 2
     assert list(plan.comparisons["series"]) == ["output"]
 
 

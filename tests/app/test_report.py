@@ -112,7 +112,7 @@ def test_exported_tables_hold_the_right_numbers(written, tmp_path):
 
 def test_a_report_of_one_run_or_one_vintage_leaves_the_studys_alone(store):
     record = store.study("small")
-    write_record(store, "latest.json", record | {"baseline": None, "runs": record["runs"][-1:]})
+    write_record(store, "latest.json", record | {"baseline": None, "runs": record["runs"][-2:]})
     for target, part in (("small/late", "1994Q1–2001Q4"), ("small@latest", "Impulse responses")):
         path = Path(command("report", target, "--store", store.url).out.strip())
         assert path.parent == Path(store.url, "reports")
@@ -129,7 +129,7 @@ def test_runs_in_every_state_are_named_at_the_top(store):
     verdict = store.run(late).attrs["convergence"] | {"converged": False, "problems": ["Extend."]}
     store.writer(late).update(convergence=verdict)
     store.run_folder(later[0]).remove("zarr.json")
-    store.run_folder(later[1]).write("zarr.json", b"{")
+    store.run_folder(later[2]).write("zarr.json", b"{")
 
     addresses = write_outputs(store, record)
     text = Path(addresses["report"]).read_text()
@@ -200,7 +200,7 @@ def test_a_new_section_is_one_function(store, monkeypatch):
     monkeypatch.setattr(page, "SECTIONS", [section, lambda subject: None])
     text = report_of(store).html().decode()
     assert "<h2>Revisions</h2>" in text
-    assert "<li>6 runs</li>" in text
+    assert "<li>9 runs</li>" in text
 
 
 def test_users_text_stays_text(tmp_path):

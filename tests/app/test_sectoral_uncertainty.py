@@ -33,6 +33,7 @@ def test_the_plan_is_ten_variants_and_their_vars(plan):
     assert pd.Series([run.stage for run in plan.runs.values()]).value_counts().to_dict() == {
         "model": 10,
         "var": 36,
+        "structural": 36,
     }
     assert dict(plan.runs[plan.baseline].data.sizes) == {"time": 191, "series": 185, "control": 7}
 

@@ -21,7 +21,7 @@ def store(tmp_path_factory, monkeypatch):
 
 
 def test_verify_names_each_lost_file(store):
-    assert command("verify")[:2] == (0, "6 of 6 runs are intact.\n")
+    assert command("verify")[:2] == (0, "9 of 9 runs are intact.\n")
     late, gaussian = store["small/late"].id, store["small/errors=gaussian"].id
     store.run_folder(late).write("posterior/variance/c/0/0/0", b"garbage")
     store.run_folder(gaussian).write("zarr.json", b"{")
@@ -47,14 +47,20 @@ def test_nothing_is_removed_by_accident(store, arguments, message):
     result = command("remove", *arguments.split())
     assert result.status == 2
     assert message in result.err
-    assert command("verify").out == "6 of 6 runs are intact.\n"
+    assert command("verify").out == "9 of 9 runs are intact.\n"
 
 
-@pytest.mark.parametrize(("answer", "left"), [("y\n", 5), ("\n", 6)])
+@pytest.mark.parametrize(("answer", "left"), [("y\n", 8), ("\n", 9)])
 def test_a_terminal_is_asked(store, monkeypatch, answer, left):
     monkeypatch.setattr("sys.stdin", Terminal(answer))
     assert "late" in command("remove", "small/late").out
     assert len(store.ids()) == left
+
+
+def test_a_var_s_responses_go_with_it(store):
+    var = store["small/errors=student-t/var/all/whole/goods/median"].id
+    assert command("remove", var, "--yes").status == 0
+    assert store.runs()["stage"].value_counts().to_dict() == {"model": 3, "var": 2, "structural": 2}
 
 
 def test_remove_takes_dependants_and_checkpoints(store):
@@ -75,4 +81,4 @@ def test_a_store_need_not_be_a_folder(store, tmp_path):
     assert command("query", "small", "variance", *there) == command("query", "small", "variance")
     assert command("report", "small/late", *there).out.startswith("memory://")
     assert command("remove", "small/late", "--yes", *there).status == 0
-    assert command("verify", *there).out == "5 of 5 runs are intact.\n"
+    assert command("verify", *there).out == "8 of 8 runs are intact.\n"

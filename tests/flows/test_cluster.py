@@ -66,14 +66,14 @@ def test_workers_need_no_input_files_and_one_failure_stops_no_other_run(cluster,
     cluster.run(break_gaussian_runs, False)
 
     assert list(result.runs()["status"]) == ["complete", "failed", "complete", "failed"]
-    broken, dependant = result.failed
+    broken, dependant, _ = result.failed
     assert 'sweep 41: the step "latent factors" broke down' in broken.error
     assert result.store.run(broken.id).attrs["error"] == broken.error
     assert broken.id in dependant.error
     var = result.store.run(result.outcomes[2].id)
     assert "which has not converged" in var.attrs["convergence"]["problems"][0]
 
-    actions = [outcome.action for outcome in run(cluster, plan, tmp_path / "store").outcomes]
+    actions = [outcome.action for outcome in run(cluster, plan, tmp_path / "store").listed]
     assert actions == ["reused", "sampled", "reused", "sampled"]
 
 

@@ -95,7 +95,7 @@ def test_what_is_stored_needs_no_room(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda place: SimpleNamespace(free=10**5))
     monkeypatch.setattr(limits, "SURELY_FITS", 0)
     stored, longer, doubled = (
-        list(plan_of(path, {"sampler.draws": draws}).runs.values()) for draws in (100, 101, 400)
+        list(plan_of(path, {"sampler.draws": draws}).runs.values())[:1] for draws in (100, 101, 400)
     )
     limits.require_disk(store, stored + longer)
     limits.require_memory(store, stored, 1)

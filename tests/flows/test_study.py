@@ -77,12 +77,12 @@ def test_vars_follow_the_baseline_over_sizes_samples_shocks_and_methods(tmp_path
     assert run.model.components == ("common", "goods")
     assert (list(run.data["series"].values), run.data.sizes["time"]) == (["prices", "output"], 28)
     every = plan_of(write_study(tmp_path, SWEEP + VAR), {"var.runs": ["all"]})
-    assert len(every.runs) == 5 * (1 + 3)
+    assert len(every.runs) == 5 * (1 + 3 * 2)
 
 
 def test_a_variant_may_be_another_kind_of_model(tmp_path):
     variant = '[[variants]]\nname = "var"\n"model.kind" = "bvar"\n"model.lags" = 1\n'
-    _, run = plan_of(write_study(tmp_path, variant)).runs.values()
+    _, run, _ = plan_of(write_study(tmp_path, variant)).runs.values()
     assert (run.model.kind, run.sampler.warmup, run.sampler.thin) == ("bvar", 0, 1)
     assert (run.data["scale"] == 1).all()
 

@@ -113,13 +113,15 @@ def test_only_the_effects_follow_a_new_horizon_or_new_units(study):
         assert changed["baseline"] == plain["baseline"]
         assert changed["baseline/effects"] != plain["baseline/effects"]
     assert [run.stage for run in plan_of(study, baseline=True).runs.values()] == ["model"]
-    assert set(ids(**{"variants.extra.skip": False})) - set(plain) == {"extra", "extra/effects"}
+    added = set(ids(**{"variants.extra.skip": False})) - set(plain)
+    assert added == {"extra", "extra/effects", "extra/structural"}
 
 
 def test_the_two_step_var_puts_the_first_component_first(study, tmp_path):
     store = Store(tmp_path / "store")
     for run in plan_of(study, {"var.measure": "log-variance"}).runs.values():
-        var = sample_in_process(store, run, "world")
+        if run.stage != "structural":
+            var = sample_in_process(store, run, "world")
     medians = store[var.attrs["parent"]["id"]].posterior["log_variance"].median(["chain", "draw"])
     standardised = ((medians - medians.mean("time")) / medians.std("time")).values
     first = standardised @ np.linalg.eigh(standardised.T @ standardised)[1][:, -1]

@@ -13,7 +13,7 @@ def store(tmp_path_factory):
 
 
 def test_filters(store):
-    assert len(store.runs()) == len(store.runs("small")) == 6
+    assert len(store.runs()) == len(store.runs("small")) == 9
     assert list(store.runs(where={"model.errors": "gaussian"})["label"]) == ["errors=gaussian"]
     assert len(store.runs(where={"model.lags": "1", "converged": "true"})) == 3
     assert len(store.runs(where={"var.shock": ["goods", "common"]})) == 2
@@ -55,7 +55,7 @@ def test_every_way_to_name_a_run(store):
         "small@2020-04": late,
     }
     assert {name: store[name].id for name in names} == names
-    assert len(store.runs("small@2020-04")) == 4
+    assert len(store.runs("small@2020-04")) == 7
 
 
 @pytest.mark.parametrize(

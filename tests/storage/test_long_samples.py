@@ -19,7 +19,7 @@ SETTINGS = {"model.kind": "bvar-sv", "var.lags": 1, "var.own_lag": 0, "var.draws
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     path = write_case(tmp_path_factory.mktemp("long"), case("300_years"), SETTINGS)
-    run_case(path)
+    run_case(path, structural=True)
     return path
 
 

@@ -43,11 +43,15 @@ def write_case(folder, frame, settings, groups=None):
     return path
 
 
-def run_case(path, overrides=None, archive=None):
-    """The stored runs by label, with no R-hat or ESS, which would take most of the time."""
+def run_case(path, overrides=None, archive=None, structural=False):
+    """The stored runs by label, with no R-hat or ESS, which would take most of the time.
+
+    Structural runs are left out unless they are asked for.
+    """
     store, plan = Store(path.parent / "store"), plan_of(path, overrides, archive)
     with mock.patch.object(diagnostics, "FEWEST_DRAWS", 10**6):
-        return {run.label: run_here(store, run, "case") for run in plan.runs.values()}
+        runs = (run for run in plan.runs.values() if structural or run.stage != "structural")
+        return {run.label: run_here(store, run, "case") for run in runs}
 
 
 def cautions(run):

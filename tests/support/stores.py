@@ -66,7 +66,10 @@ def declare_converged(store, run_id):
 
 @functools.cache
 def _original(base):
-    """The study "small": three models, and three VARs on the first. Its input files are gone."""
+    """The study "small": three models, and three VARs on the first, each with its structural run.
+
+    Its input files are gone.
+    """
     folder = base / "small-study"
     store = Store(folder / "store")
     fill(store, plan_of(write_study(folder / "inputs", VAR + SWEEP)))

@@ -168,7 +168,8 @@ def section(subject: Subject) -> Section | None:
         )
     if subject.lead:
         blocks += _closer_look(subject, subject.lead, "")
-    if failing := [e for e in subject.complete if not e.converged and e is not subject.lead]:
+    others = [e for e in subject.complete if e.has_own_verdict and e is not subject.lead]
+    if failing := [entry for entry in others if not entry.converged]:
         worst = max(failing, key=lambda entry: entry.convergence["rhat"] or 0)
         blocks += _closer_look(subject, worst, "-worst")
     return Section("Convergence", blocks)
