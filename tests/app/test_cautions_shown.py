@@ -145,7 +145,7 @@ def test_a_setting_of_another_kind_of_model(study):
     assert 'is not a setting of the kind "hcsv". Remove it, or set model.kind to "bvar" or' in wrong
     with pytest.raises(mv.StudyError, match='The kind is "hcsv" unless you name another'):
         mv.fit(awkward(), model={"horizon": 3})
-    for key, advice in (("cumulate", "Change it in the study file"), ("thin", "is not a setting")):
+    for key, advice in (("prior", "Change it in the study file"), ("thin", "is not a setting")):
         error = command("derive", "case", "--set", f"{key}=1", *store).err
         assert advice in error
         assert "belongs under" not in error

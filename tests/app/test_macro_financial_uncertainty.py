@@ -75,10 +75,16 @@ def test_the_preset_runs_without_the_ism_series_and_says_so(real_data, tmp_path)
     for source in ("fred-md", "french"):
         (tmp_path / source).symlink_to(real_data / source)
     plan = plan_of(PRESET, data=tmp_path)
-    assert [run.stage for run in plan.runs.values()] == ["model"] * 3 + [
-        "effects",
-        "structural",
-    ] * 3
+    stages = [run.stage for run in plan.runs.values()]
+    assert (
+        stages
+        == ["model"] * 3
+        + [
+            "effects",
+            "structural",
+        ]
+        * 3
+    )
     assert dict(plan.runs[plan.baseline].data.sizes) == {"time": 732, "series": 29}
     assert 'without the optional series "ISM new orders"' in " ".join(plan.notes)
 

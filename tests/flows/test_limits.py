@@ -82,7 +82,7 @@ def test_fit_and_derive_have_the_same_limits(tmp_path):
 def test_a_run_that_cannot_fit_the_disk_writes_nothing(tmp_path, monkeypatch):
     path, store = write_case(tmp_path, wide(3), BVAR), Store(tmp_path / "new" / "store")
     monkeypatch.setattr(shutil, "disk_usage", lambda place: SimpleNamespace(free=10**5))
-    with pytest.raises(mv.StudyError, match=r"0\.2 MB of disk.*0\.1 MB free"):
+    with pytest.raises(mv.StudyError, match=r"0\.4 MB of disk.*0\.1 MB free"):
         execute(plan_of(path), store)
     result = command("check", path, "--store", store.url)
     assert (result.status, "of disk" in result.err) == (2, True)
