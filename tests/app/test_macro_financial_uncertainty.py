@@ -76,15 +76,8 @@ def test_the_preset_runs_without_the_ism_series_and_says_so(real_data, tmp_path)
         (tmp_path / source).symlink_to(real_data / source)
     plan = plan_of(PRESET, data=tmp_path)
     stages = [run.stage for run in plan.runs.values()]
-    assert (
-        stages
-        == ["model"] * 3
-        + [
-            "effects",
-            "structural",
-        ]
-        * 3
-    )
+    later = ["effects", "structural"] * 3
+    assert stages == ["model"] * 3 + later
     assert dict(plan.runs[plan.baseline].data.sizes) == {"time": 732, "series": 29}
     assert 'without the optional series "ISM new orders"' in " ".join(plan.notes)
 
