@@ -148,6 +148,9 @@ class Folder:
                 self.fs.rm_file(self._inside(name))
 
     def remove_all(self) -> None:
-        # Except on a local disk, `rm` takes a pattern: "results[1]" would mean "results1".
         with contextlib.suppress(FileNotFoundError):
-            self.fs.rm(self.path if self.is_local else glob.escape(self.path), recursive=True)
+            if self.is_local or not glob.has_magic(self.path):
+                self.fs.rm(self.path, recursive=True)
+            else:  # here `rm` takes a pattern: "results[1]" would mean "results1"
+                for file in self.fs.find(self.path):
+                    self.fs.rm_file(file)

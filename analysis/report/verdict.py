@@ -54,7 +54,7 @@ def _of_experiments(
 
 
 def _of_sampling(subject: Subject, unreadable: list[str]) -> Verdict:
-    complete = {entry.label for entry in subject.complete}
+    complete = {entry.label for entry in subject.entries if entry.status == COMPLETE}
     entries = [
         entry
         for entry in subject.entries

@@ -60,7 +60,7 @@ def test_the_page_leads_with_the_verdict_and_refers_to_nothing_outside(written):
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', text)
     )
-    assert len(chart_texts(text)) == 5
+    assert len(chart_texts(text)) == 6
 
 
 def test_chromium_shows_the_page_with_no_error(written, tmp_path):
@@ -77,7 +77,7 @@ def test_chromium_shows_the_page_with_no_error(written, tmp_path):
         [chromium, *flags, written[1].as_uri()], capture_output=True, text=True, timeout=120
     )
     assert "default-src 'none'" in done.stdout
-    assert done.stdout.count("<img") == 5
+    assert done.stdout.count("<img") == 6
     assert "CONSOLE" not in done.stderr
 
 

@@ -35,7 +35,7 @@ def test_init_writes_a_study_that_checks_and_overwrites_nothing(tmp_path):
     checked = macrovol("check", "mine/study.toml", "--set", "sampler.chains=3", cwd=tmp_path)
     assert "3 x 5000" in checked.stdout
     assert "groups: production (7), employment (8), prices (12); 7 controls" in checked.stderr
-    assert "13 of 13 runs to do: roughly" in checked.stdout
+    assert "11 of 11 runs to do: roughly" in checked.stdout
     assert not (tmp_path / "results").exists()
     again = macrovol("init", "demo", "mine/study.toml", cwd=tmp_path, status=2)
     assert "exists already" in again.stderr
@@ -82,7 +82,7 @@ def test_the_demo_converges_and_a_second_call_samples_nothing(tmp_path):
     assert "Starting Prefect" not in again.stderr
     assert draws_written() == before
     rows = json.loads(macrovol("runs", "--json", cwd=tmp_path).stdout)
-    assert [row["converged"] for row in rows] == [True] * 13
+    assert [row["converged"] for row in rows] == [True] * 11
 
 
 @pytest.mark.usefixtures("with_prefect")

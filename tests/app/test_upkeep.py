@@ -69,7 +69,7 @@ def test_remove_takes_dependants_and_checkpoints(store):
     assert store.ids() == kept
     assert sorted(path.name for path in Path(store.url, "checkpoints").iterdir()) == kept
     assert "was removed" in command("query", "small", "variance").err
-    assert "4 of the runs" in command("query", "small", "variance", "--all").err
+    assert "7 of the runs" in command("query", "small", "variance", "--all").err
 
 
 def test_a_store_need_not_be_a_folder(store, tmp_path):

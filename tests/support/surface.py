@@ -112,7 +112,8 @@ def _commands(name, command):
 
 def _variables():
     for layer in LAYERS:
-        for source in Path(str(files(f"macrovol{layer}"))).rglob("*.py"):
+        folder = Path(str(files(f"macrovol{layer}") / "__init__.py")).resolve().parent  # of a link
+        for source in folder.rglob("*.py"):
             for node in ast.walk(ast.parse(source.read_text("utf-8"))):
                 text = node.value if isinstance(node, ast.Constant) else None
                 if re.fullmatch(r"MACROVOL_\w*[A-Z0-9]|[A-Z]+_API_KEY", str(text)):
