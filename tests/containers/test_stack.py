@@ -61,16 +61,21 @@ def up():
         wait_for(lambda c=container: time.sleep(1) or is_healthy(c), container, PATIENCE)
 
 
+def clear():
+    subprocess.run([*COMPOSE, "down", "--volumes"], cwd=ROOT, capture_output=True)
+
+
 @pytest.fixture(scope="module", autouse=True)
 def stack():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("POSTGRES_PASSWORD", secrets.token_hex())
         patch.setenv("PREFECT_API_AUTH_STRING", new_password())
+        clear()  # an interrupted test leaves its store behind
         try:
             up()
             yield
         finally:
-            subprocess.run([*COMPOSE, "down", "--volumes"], cwd=ROOT, capture_output=True)
+            clear()
 
 
 def submit(*options):

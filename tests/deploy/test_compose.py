@@ -71,7 +71,7 @@ class Stack(contextlib.ExitStack):
 
     def __init__(self, folder):
         super().__init__()
-        self.folder, self.processes = folder, []
+        self.folder, self.dask = folder, []
         self.ports = {port: str(free_port()) for port in ("4200", "8080", "8786", "8787")}
 
     def local(self, text):
@@ -90,12 +90,14 @@ class Stack(contextlib.ExitStack):
             settings[database] = url
         settings["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
         command = [self.local(word) for word in service["command"]]
+        command += ["--host", "127.0.0.1"] * (name == "worker")
         log = self.enter_context((self.folder / f"{name}.log").open("ab"))
         process = psutil.Popen(
             command, env=os.environ | settings, cwd=self.folder, stdout=log, stderr=log
         )
         self.callback(self.stop, process)
-        self.processes.append(process)
+        if name in ("scheduler", "worker"):
+            self.dask.append(process)
         url = self.local(service["healthcheck"]["test"][-1])
         return lambda: wait_for(lambda: self.is_healthy(process, url), f"{name}'s health")
 
@@ -152,11 +154,12 @@ def test_the_server_wants_its_password(stack):
 @pytest.mark.slow
 def test_dasks_ports_want_the_key(stack):
     def of_dask():
-        found = {address for each in stack.processes for address in listening(each)}
+        found = {address for each in stack.dask for address in listening(each)}
         return [each for each in found if not reply(each).startswith(b"HTTP")]
 
     # Those of the scheduler, and of two nannies and their workers.
-    ports = wait_for(lambda: len(found := of_dask()) == 5 and found, "Dask's ports")
+    ports = wait_for(lambda: len(found := of_dask()) >= 5 and found, "Dask's ports")
+    assert len(ports) == 5
     assert not any(map(admission, ports))
     assert all(reply(each, with_key(stack.folder / "keys/dask.pem")) for each in ports)
 
