@@ -4,8 +4,10 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/$(if $(WINDOWS),Scripts,bin)
 LINKED := $(CURDIR)/build/linked
 LAYERS := flows analysis models sources storage kernels
+# The tests start many processes, which should not each compile the sources again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope --no-loadscope-reorder
 
-.PHONY: install demo test test-oldest test-containers lint bench
+.PHONY: install demo test test-slow test-oldest test-containers lint bench
 
 # Editors and type checkers cannot follow an editable install that renames its folders. So the
 # layers are linked into the package's shape, and that goes on the environment's path.
@@ -29,9 +31,11 @@ $(VENV)/.installed: pyproject.toml
 demo: install
 	$(BIN)/macrovol demo
 
-# The tests start many processes, which should not each compile the sources again.
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadscope --no-loadscope-reorder $(if $(SLOW),,-m "not slow")
+	$(PYTEST) $(if $(SLOW),,-m "not slow")
+
+test-slow: install
+	$(PYTEST) -m slow
 
 # The same tests, with every dependency at its lower bound.
 test-oldest:

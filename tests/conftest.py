@@ -1,4 +1,5 @@
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,14 @@ from macrovol.flows.execution.prefect_server import (
 def pytest_collection_modifyitems(items):
     """The joint-distribution tests come first, so that no two workers compile the same model."""
     items.sort(key=lambda item: not item.path.stem.endswith("_geweke"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """CI has a time limit, and machines differ threefold. Only a slow test can be left out."""
+    deadline = float(os.environ.get("MACROVOL_TEST_DEADLINE", "inf"))
+    if item.get_closest_marker("slow") and time.time() > deadline:
+        pytest.skip("MACROVOL_TEST_DEADLINE has passed: make test-slow runs this")
 
 
 def folder_from(variable):

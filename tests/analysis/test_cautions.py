@@ -11,7 +11,7 @@ from macrovol.sources.panel import panel_from_frame
 from support.cases import autoregressions, case, cautions, median, run_case, write_case
 from support.runs import panel, plan_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 BVAR = {"model.kind": "bvar", "model.horizon": 1}
 GROWTH = BVAR | {"model.own_lag": 0}

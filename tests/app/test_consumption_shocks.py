@@ -10,7 +10,8 @@ from support.runs import plan_of, sample_in_process
 from support.sectors import sector_panel
 from support.stores import command, fill
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these chains are short
+# These chains are short.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 STUDY = """
 name = "sectors"

@@ -9,6 +9,8 @@ from macrovol.models.components import principal_components
 from macrovol.storage.store import Store
 from support.runs import draws_of, plan_of, sample_in_process
 
+pytestmark = pytest.mark.slow
+
 PRESET = "international-uncertainty"
 
 

@@ -10,6 +10,8 @@ from support.runs import assert_same_draws, plan_of, sample_in_process
 from support.stores import command, fill
 from support.svmvar import CLASSIFICATIONS, panel
 
+pytestmark = pytest.mark.slow
+
 PRESET = "macro-financial-uncertainty"
 STUDY = f"""
 name = "classes"

@@ -7,7 +7,8 @@ from macrovol.models.registry import KINDS
 from macrovol.storage.store import Store
 from support.runs import experiment_in_process, experiments_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # short chains do not converge
+# Short chains do not converge.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 WRONG = {"variants.wrong-prior.skip": False}
 

@@ -10,6 +10,8 @@ from macrovol.sources.settings import DataSettings
 from macrovol.storage.store import Store
 from support.runs import plan_of, sample_in_process
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"sampler.chains": 2, "sampler.warmup": 500, "sampler.thin": 2}
 
 

@@ -21,7 +21,8 @@ from support.frozen_store import checksums, unpack
 from support.runs import assert_same_draws, panel, plan_of
 from support.stores import command, fill
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these chains are short
+# These chains are short.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 KINDS = ["bvar", "bvar-sv", "gfsv", "svmvar", "hivar"]
 RESULTS = ["responses", "variance_shares", "shocks", "decomposition_mean"]

@@ -70,9 +70,11 @@ def stack():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("POSTGRES_PASSWORD", secrets.token_hex())
         patch.setenv("PREFECT_API_AUTH_STRING", new_password())
-        clear()  # an interrupted test leaves its store behind
+        clear()
         try:
             up()
+            # A volume can outlast an interrupted test, and with it the store.
+            inside(RUNNER, "rm", "-rf", "/data/study", "/data/results", "/data/undisturbed")
             yield
         finally:
             clear()

@@ -16,7 +16,7 @@ from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, write_study
 from support.services import DaskProcesses
 
-pytestmark = pytest.mark.usefixtures("with_prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("with_prefect")]
 
 
 @pytest.fixture(scope="module")

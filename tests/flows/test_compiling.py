@@ -11,6 +11,8 @@ from support.frozen_store import unpack
 from support.runs import plan_of
 from support.services import DaskProcesses
 
+pytestmark = pytest.mark.slow
+
 KERNELS = ["blas.multiply", "recursion._step", "recursion.propagate", "moments.accumulate"]
 
 

@@ -1,8 +1,12 @@
 """The monitor preset's data checks on real vintages, which need no sampling."""
 
+import pytest
+
 from macrovol.flows.refresh.gate import reason_to_hold
 from macrovol.storage.store import Store
 from support.runs import plan_of
+
+pytestmark = pytest.mark.slow
 
 VINTAGES = [
     "2016-05",

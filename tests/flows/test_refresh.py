@@ -23,6 +23,8 @@ from support.runs import assert_same_draws
 from support.services import macrovol
 from support.vintages import archive_with, as_fred_md, levels, publish, write_monitor
 
+pytestmark = pytest.mark.slow
+
 VAR = """
 [var]
 lags = 1

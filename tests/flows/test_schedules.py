@@ -2,6 +2,7 @@ import base64
 import json
 import tomllib
 
+import pytest
 from prefect.flows import load_flow_from_entrypoint
 
 from macrovol.flows.service import schedules
@@ -11,6 +12,8 @@ from macrovol.flows.service.job import Options, unpack
 from macrovol.studies import open_study
 from support.panel_files import zipped
 from support.vintages import MONITOR, write_monitor
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_overdue_firing_follows_a_replaced_schedule(with_prefect, tmp_path):

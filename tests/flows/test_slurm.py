@@ -15,6 +15,8 @@ from macrovol.flows.errors import StudyError
 from support.ports import admission, listening
 from support.services import wait_for
 
+pytestmark = pytest.mark.slow
+
 SBATCH = """#!/bin/sh
 if grep -q -e '-p absent' "${2:-$1}"; then echo 'invalid partition specified' >&2; exit 1; fi
 [ "$1" = --test-only ] && exit

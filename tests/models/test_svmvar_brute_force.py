@@ -7,6 +7,8 @@ from scipy.stats import truncnorm
 from macrovol.models.svmvar.assessment import average_ratio
 from support.svmvar import build, sample
 
+pytestmark = pytest.mark.slow
+
 SIZE, PERIODS, SWEEPS = 100_000, 13, 2400
 PRIORS = {"initial_variance": 0.1, "drift_variance": 0.001, "idiosyncratic_variance": 0.01}
 

@@ -8,6 +8,8 @@ from macrovol.kernels.svmvar import cholesky, equations, level, structures, unce
 from macrovol.kernels.volatility.in_mean import period_terms
 from support.svmvar import TAME, build, sample
 
+pytestmark = pytest.mark.slow
+
 
 def log_density_of(path, draw, y):
     """ln p(y, h | all else), written from the model's equations, for two lags of y and of h."""

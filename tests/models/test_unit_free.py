@@ -8,7 +8,7 @@ from macrovol.flows.study.validation import validate_model
 from support.cases import autoregressions, cautions, run_case, write_case
 from support.runs import plan_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 SHORT = {"sampler": {"warmup": 10, "draws": 6, "effect_draws": 6}}
 SECTORS = ["aggregate", "aggregate", "x", "x", "y", "instrument"]
