@@ -13,6 +13,12 @@ from macrovol.sources.errors import DataError
 from support.panel_files import contents, fred_md_vintage, levels
 
 
+@pytest.fixture(autouse=True)
+def new_file_system():
+    """A store wraps the methods of fsspec's shared instance, which patches of its class miss."""
+    fsspec.get_filesystem_class("memory").clear_instance_cache()
+
+
 @pytest.fixture(params=["folder", "object store"])
 def anywhere(request, tmp_path):
     root = tmp_path if request.param == "folder" else f"memory://{uuid.uuid4().hex}"
