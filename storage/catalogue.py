@@ -40,6 +40,8 @@ def describe(attrs: Mapping[str, Any], study: str | None = None) -> dict[str, An
         for key, value in flatten(attrs["settings"]).items()
         if not isinstance(value, list | dict)
     }
+    if attrs["stage"] == "structural":  # a filter on a second stage's settings finds that alone
+        settings = {key: value for key, value in settings.items() if not key.startswith("var.")}
     return (
         {column: verdict.get(column, attrs.get(column)) for column in COLUMNS}
         | {"study": study, "label": studies.get(study), "kind": settings["model.kind"]}
