@@ -42,9 +42,19 @@ test-oldest:
 	mkdir -p build && $(PYTHON) tests/support/oldest.py > build/oldest.txt
 	$(MAKE) test VENV=build/oldest PINS="--constraint build/oldest.txt"
 
+# Small errors in the samplers, each of which a test must catch. ONLY=hcsv picks them by name.
+.PHONY: mutants
+mutants: install
+	PYTHONPATH=tests $(BIN)/python -m mutants $(ONLY)
+
 test-containers: install
 	$(BIN)/python -m pip install --quiet 'podman-compose>=1.6'
 	PATH="$(BIN):$$PATH" tests/containers/run.sh
+
+# The folder docs would otherwise count as the finished target.
+.PHONY: docs
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 #
 #   export POSTGRES_PASSWORD=$(openssl rand -hex 16)
 #   export PREFECT_API_AUTH_STRING=admin:$(openssl rand -hex 16)
+#   export MACROVOL_BROWSE_TOKEN=$(openssl rand -hex 16)
 #   docker compose up --build --detach --scale worker=8
 name: macrovol
 
@@ -76,6 +77,7 @@ services:
       MACROVOL_STORE: ${MACROVOL_SERVICE_STORE:-/data/results}
       MACROVOL_DATA: ${MACROVOL_SERVICE_DATA:-/data/archive}
       MACROVOL_CACHE: /data/cache
+      MACROVOL_BROWSE_URL: ${MACROVOL_BROWSE_URL:-http://127.0.0.1:4300} # for links to results
     env_file: [{ path: deploy/secrets.env, required: false }] # FRED_API_KEY, AWS_...
     volumes: ["data:/data", "keys:/keys:ro"]
     networks: [control, dask]
@@ -86,6 +88,24 @@ services:
     healthcheck:
       <<: *health
       test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:8080/health"]
+
+  # Results for readers. It shares no network with what can start work, and cannot write.
+  browse:
+    <<: *macrovol
+    command: [macrovol, browse, --host, 0.0.0.0, --port, "4300"]
+    environment:
+      MACROVOL_BROWSE_TOKEN: ${MACROVOL_BROWSE_TOKEN:?Set MACROVOL_BROWSE_TOKEN to 16 or more letters and digits}
+      MACROVOL_BROWSE_URL: ${MACROVOL_BROWSE_URL:-http://127.0.0.1:4300}
+      MACROVOL_STORE: ${MACROVOL_SERVICE_STORE:-/data/results}
+    env_file: [{ path: deploy/browse.env, required: false }] # AWS_..., that can only read
+    volumes: ["data:/data:ro"]
+    ports: ["127.0.0.1:4300:4300"]
+    networks: [readers]
+    depends_on:
+      prefect: { condition: service_started } # which builds the image
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, --noproxy, 127.0.0.1, "http://127.0.0.1:4300/health"]
 
   scheduler:
     <<: *macrovol
@@ -123,6 +143,7 @@ networks:
   database: { internal: true }
   control: {}
   dask: {}
+  readers: {}
 
 volumes:
   database: {}

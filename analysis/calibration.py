@@ -5,7 +5,7 @@ a grid, the number of ranks below it is binomial. Bonferroni's bound allows for 
 """
 
 import numpy as np
-from scipy.stats import binom
+import scipy  # which loads scipy.stats, a slow import, on first use
 
 from macrovol.models.protocol import Array
 
@@ -22,11 +22,12 @@ def uniformity(ranks: Array) -> Array:
     """The p-value of each element."""
     count, points = len(ranks), GRID.reshape(-1, *[1] * (ranks.ndim - 1))
     below = np.rint(count * ecdf(ranks))
+    binom = scipy.stats.binom
     tails = np.minimum(binom.cdf(below, count, points), binom.sf(below - 1, count, points))
     return np.asarray(np.minimum(1, 2 * len(GRID) * tails.min(axis=0)))
 
 
 def band(count: int, level: float) -> tuple[Array, Array]:
     """The ECDF of `count` ranks leaves it exactly when their p-value is below `level`."""
-    tail = level / (2 * len(GRID))
+    tail, binom = level / (2 * len(GRID)), scipy.stats.binom
     return binom.ppf(tail, count, GRID) / count, binom.isf(tail, count, GRID) / count

@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +19,7 @@ Frames = Iterable[pd.DataFrame]
 PIECE_ROWS = 2**18
 EXCEL_ROWS = 2**20 - 1
 EXCEL_FIRST_YEAR = 1900  # it shows an earlier date as ####
+WIDEST_COLUMN = 60  # letters
 NETCDF = ".nc"
 
 
@@ -32,7 +33,7 @@ def frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:
     dims = result[values[0]].dims
     labels = [*dims, *(name for name in result.coords if name not in dims)]
     for region in regions({dim: result.sizes[dim] for dim in dims}, PIECE_ROWS):
-        piece = _plain_text(result.isel(region))
+        piece = plain_text(result.isel(region))
         if dims:
             frame = piece.to_dataframe(dims).reset_index()
         else:
@@ -42,7 +43,7 @@ def frames(result: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield frame[[*labels, *values]]
 
 
-def _plain_text(result: xr.Dataset) -> xr.Dataset:
+def plain_text(result: xr.Dataset) -> xr.Dataset:
     """Pandas, Dask and NetCDF know text as Python objects, and not as NumPy's own type."""
     texts = {name: each for name, each in result.variables.items() if each.dtype.kind == "T"}
     return result.assign({n: (each.dims, each.values.astype(object)) for n, each in texts.items()})
@@ -90,14 +91,13 @@ def write_parquet(pieces: Frames, file: BinaryIO) -> None:
             writer.write_table(table.cast(first.schema))
 
 
-def write_excel(pieces: Frames, file: BinaryIO) -> None:
+def write_sheets(sheets: Mapping[str, Frames], file: BinaryIO) -> None:
+    """An Excel workbook, whose headings and first columns stay in view."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("macrovol")
-
-    def cell(value: Any) -> Any:
+    def cell(sheet: Any, value: Any) -> Any:
         if isinstance(value, str):
             text = WriteOnlyCell(sheet, printable(value))
             text.data_type = "s"  # or else "=..." would be a formula
@@ -106,16 +106,28 @@ def write_excel(pieces: Frames, file: BinaryIO) -> None:
             return value.date() if value.year >= EXCEL_FIRST_YEAR else f"{value:%Y-%m-%d}"
         return None if pd.isna(value) else value
 
-    for number, frame in enumerate(pieces):
-        if not number:
-            sheet.append([cell(str(name)) for name in frame.columns])
-        for row in frame.itertuples(index=False):
-            sheet.append([cell(value) for value in row])
+    book = Workbook(write_only=True)
+    for title, pieces in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for number, frame in enumerate(pieces):
+            if not number:
+                for at, (name, column) in enumerate(frame.items(), 1):
+                    texts = [name, *(column[:100] if column.dtype.kind == "O" else ())]
+                    width = min(max(11, *(len(str(text)) + 1 for text in texts)), WIDEST_COLUMN)
+                    sheet.column_dimensions[get_column_letter(at)].width = width
+                sheet.append([cell(sheet, str(name)) for name in frame.columns])
+            for row in frame.itertuples(index=False, name=None):
+                sheet.append([cell(sheet, value) for value in row])
     book.save(file)
 
 
+def write_excel(pieces: Frames, file: BinaryIO) -> None:
+    write_sheets({"macrovol": pieces}, file)
+
+
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    result = _plain_text(result).drop_encoding()
+    result = plain_text(result).drop_encoding()
     for attrs in (result.attrs, *(each.attrs for each in result.variables.values())):
         # NetCDF has no boolean attributes.
         attrs.update({key: int(value) for key, value in attrs.items() if isinstance(value, bool)})

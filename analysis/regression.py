@@ -1,7 +1,7 @@
 """Correlations of time series, with p-values robust to autocorrelation and changing variance."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from macrovol.models.protocol import Array
 
@@ -38,4 +38,4 @@ def correlation_test(x: Array, y: Array) -> tuple[float, float]:
     if not scores[:-1].any():
         return correlation, 0.0
     error = np.sqrt(len(x) ** 2 / (len(x) - 2) * long_run_variance(scores)) / (x @ x)
-    return correlation, float(2 * norm.sf(abs(slope) / error))
+    return correlation, float(2 * ndtr(-abs(slope) / error))

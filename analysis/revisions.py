@@ -38,7 +38,21 @@ def uncertainty_path(run: Run, component: str | None = None) -> pd.DataFrame:
 
 
 def real_time_table(store: Store, study: str, component: str | None = None) -> pd.DataFrame:
-    """Median uncertainty, with a row for each date and a column for each published vintage."""
+    """Median uncertainty, with a row for each date and a column for each published vintage.
+
+    Parameters
+    ----------
+    store
+        From `open_store`.
+    study
+        The name of a study that `macrovol refresh` has published.
+    component
+        Of uncertainty. The default is the first.
+
+    Examples
+    --------
+    >>> table = mv.real_time_table(mv.open_store(), "uncertainty-monitor")  # doctest: +SKIP
+    """
     study = store.study(study)["name"] if study not in store.studies() else study
     if not (vintages := published_vintages(store, study)):
         raise StoreError(f'"{study}" has no published vintage. Make one with: macrovol refresh')

@@ -13,9 +13,11 @@ import numpy as np
 import xarray as xr
 
 from macrovol.analysis.calibration import LEVEL, uniformity
+from macrovol.analysis.diagnostics import plain_verdict
 
 OUTCOMES = CONVERGED, UNCONVERGED, FAILED = "converged", "not converged", "failed"
 SCORES = ["bias", "rmse", "coverage_68", "coverage_90", "correlation", "uniformity_p"]
+DRAW_CORRELATION = "draw_correlation"  # a further score, in the experiments that ask for it
 FEWEST_RANKS = 50  # for a verdict on calibration
 MOST_TROUBLE = 0.1  # the share of replications that may fail or not converge
 
@@ -65,7 +67,11 @@ def score_variable(results: xr.Dataset, name: str, ranked: bool, pooled: bool) -
         mean(xr.corr(truth, estimate, "time")) if "time" in truth.dims else nothing,
         xr.concat([(p.min(within) * p.count(within)).clip(max=1), nothing[1]], "statistic"),
     ]
-    scores = xr.concat(rows, "score").assign_coords(score=SCORES, statistic=["value", "mcse"])
+    if any(str(each).endswith(DRAW_CORRELATION) for each in results):
+        own = results.get(f"{name}_{DRAW_CORRELATION}")
+        rows.append(nothing if own is None else mean(own.astype(float)))
+    names = [*SCORES, DRAW_CORRELATION][: len(rows)]
+    scores = xr.concat(rows, "score").assign_coords(score=names, statistic=["value", "mcse"])
     return scores.assign_attrs(long_name="scores, with their Monte Carlo standard errors")
 
 
@@ -100,14 +106,7 @@ def judge(
         )
     serious = counts[CONVERGED] < (1 - MOST_TROUBLE) * total
     problems = [*problems, *remarks * serious]
-    verdict: dict[str, Any] = {
-        "converged": not problems,
-        "problems": problems,
-        "cautions": [] if serious else remarks,
-        **dict.fromkeys(["rhat", "ess_bulk", "ess_tail", "inefficiency"]),
-        "acceptance": {},
-        "variables": {},
-    }
+    verdict = plain_verdict(problems, [] if serious else remarks)
     figures: dict[str, float] = {
         "replications": total,
         "failed": counts[FAILED],

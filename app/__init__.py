@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from macrovol.derivation import derive
     from macrovol.fitting import fit
     from macrovol.flows.errors import StudyError
+    from macrovol.plotting import plot, to_arviz
     from macrovol.sources.errors import DataError
     from macrovol.storage.errors import (
         CautionWarning,
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
         StoreError,
     )
     from macrovol.stores import open_store
-    from macrovol.studies import run_study
+    from macrovol.studies import evaluate, run_study
 
 __all__ = [
     "CautionWarning",
@@ -30,10 +31,13 @@ __all__ = [
     "StoreError",
     "StudyError",
     "derive",
+    "evaluate",
     "fit",
     "open_store",
+    "plot",
     "real_time_table",
     "run_study",
+    "to_arviz",
 ]
 
 _HOMES = {
@@ -44,10 +48,13 @@ _HOMES = {
     "StoreError": "storage.errors",
     "StudyError": "flows.errors",
     "derive": "derivation",
+    "evaluate": "studies",
     "fit": "fitting",
     "open_store": "stores",
+    "plot": "plotting",
     "real_time_table": "analysis.revisions",
     "run_study": "studies",
+    "to_arviz": "plotting",
 }
 
 

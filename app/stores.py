@@ -8,10 +8,21 @@ from macrovol.storage.store import Store
 
 
 def open_store(url: str | Path | None = None) -> Store:
-    """Open a folder or an fsspec address. The default is $MACROVOL_STORE, or else "results".
+    """Open a store for reading.
 
     `store.runs()` is the catalogue, `store[RUN]` one run, and `store.collect(...)` one variable
     across runs; `store.studies()` and `store.study(NAME)` give the studies and their records.
+
+    Parameters
+    ----------
+    url
+        A folder or an fsspec address. The default is $MACROVOL_STORE, or else "results".
+
+    Examples
+    --------
+    >>> store = mv.open_store("results")
+    >>> "demo/gaussian" in store
+    True
     """
     store = Store(store_url(url))
     if not {"runs", "studies"}.intersection(store.folder.names()):

@@ -2,7 +2,8 @@
 
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from macrovol.flows.study.validation import suggest
 from macrovol.locations import archive_url, store_url
 from macrovol.presets import presets
 from macrovol.sources.archive import Archive
-from macrovol.storage.errors import CautionWarning, ConvergenceWarning
+from macrovol.storage.errors import CautionWarning, ConvergenceWarning, StoreError
 from macrovol.storage.store import Store
 
 
@@ -77,10 +78,44 @@ def make_plan(
     loaded = open_study(study, overrides)
     archive = Archive(archive_url(data), offline=offline)
     if montecarlo is None:
-        montecarlo = loaded.baseline.data.blank is not None
+        data_settings, kind = loaded.baseline.data, loaded.baseline.model.kind
+        montecarlo = bool(data_settings.blank or (data_settings.economy and kind != "multisector"))
     if montecarlo:
         return plan_experiments(loaded, archive, as_of=vintage, baseline_only=baseline)
     return plan_study(loaded, archive, store, as_of=vintage, baseline_only=baseline)
+
+
+def make_evaluation(
+    study: str | Path,
+    data: str | Path | None,
+    offline: bool,
+    vintage: str | None,
+    overrides: Mapping[str, Any] | None,
+    baseline: bool,
+) -> StudyPlan:
+    from macrovol.flows.evaluation.plan import plan_evaluation
+
+    loaded, archive = open_study(study, overrides), Archive(archive_url(data), offline=offline)
+    return plan_evaluation(loaded, archive, as_of=vintage, baseline_only=baseline)
+
+
+def plan_to_run(
+    study: str | Path,
+    data: str | Path | None,
+    offline: bool,
+    vintage: str | None,
+    overrides: Mapping[str, Any] | None,
+    baseline: bool,
+    store: Store,
+) -> StudyPlan | Callable[[], StudyPlan]:
+    """For `execute`. A new or changed study will most likely sample, so it is planned later."""
+    make = partial(make_plan, study, data, offline, vintage, overrides, baseline, store=store)
+    loaded = open_study(study, overrides)
+    try:
+        is_known = store.study(loaded.name)["document"] == loaded.document
+    except (StoreError, OSError):
+        is_known = False
+    return make() if is_known else make
 
 
 def run_study(
@@ -97,15 +132,86 @@ def run_study(
 ) -> StudyResult:
     """Run a study file or a preset through Prefect and Dask, as `macrovol run` does.
 
-    The arguments are that command's options; `overrides` is `--set`. Bad input raises before any
-    sampling. A run that fails does not: it is listed in the result's `failed`. Any run
-    that has not converged gives a warning, as does each caution.
+    Bad input raises before any sampling. A run that fails does not: it is listed in the result's
+    `failed`. Any run that has not converged gives a warning, as does each caution.
+
+    Parameters
+    ----------
+    study
+        A study file, or a preset's name.
+    store, data
+        The store and the archive of vintages. The defaults are "results" and "archive".
+    offline
+        Whether to download nothing.
+    vintage
+        Use every unpinned source as it stood in this month, such as "2020-04".
+    scheduler, workers
+        A running Dask scheduler, or "slurm"; and the number of workers to start.
+    overrides
+        Settings to change, by their dotted keys.
+    baseline
+        Whether to run only the unswept settings.
+
+    Returns
+    -------
+    StudyResult
+        It has `runs()`, `failed`, `store`, and `files`, the addresses of the report and the chart.
+
+    Examples
+    --------
+    >>> result = mv.run_study("demo", overrides={"model.errors": "gaussian"})  # doctest: +SKIP
     """
     results = Store(store_url(store))
-    plan = make_plan(study, data, offline, vintage, overrides, baseline, store=results)
-    result = execute(plan, results, scheduler=scheduler, workers=workers)
+    plan = plan_to_run(study, data, offline, vintage, overrides, baseline, results)
+    return _warned(execute(plan, results, scheduler=scheduler, workers=workers))
+
+
+def evaluate(
+    study: str | Path,
+    *,
+    store: str | Path | None = None,
+    data: str | Path | None = None,
+    offline: bool = False,
+    vintage: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    baseline: bool = False,
+) -> StudyResult:
+    """Score a study's forecasts out of sample, as `macrovol evaluate` does.
+
+    Parameters
+    ----------
+    study
+        A study file with an `[evaluate]` section, or a preset's name.
+    store, data, offline, vintage, scheduler, workers, overrides, baseline
+        As for `run_study`.
+
+    Returns
+    -------
+    StudyResult
+        Of the study NAME-evaluation. It has a run for each model, and their `league`.
+
+    Examples
+    --------
+    >>> result = mv.evaluate("forecast-race")  # doctest: +SKIP
+    >>> league = result.store[f"{result.name}/league"]  # doctest: +SKIP
+    >>> ratios = league.select("crps_ratio", period="all", horizon=1)  # doctest: +SKIP
+    """
+    from macrovol.flows.evaluation.execute import run_evaluation
+
+    plan, results = (
+        make_evaluation(study, data, offline, vintage, overrides, baseline),
+        Store(store_url(store)),
+    )
+    return _warned(
+        execute(plan, results, scheduler=scheduler, workers=workers, work=run_evaluation)
+    )
+
+
+def _warned(result: StudyResult) -> StudyResult:
     if not result.runs()["converged"].eq(True).all():
-        warnings.warn(f"{result.tally()} See the report.", ConvergenceWarning, stacklevel=2)
+        warnings.warn(f"{result.tally()} See the report.", ConvergenceWarning, stacklevel=3)
     for line in result.cautions():
-        warnings.warn(line, CautionWarning, stacklevel=2)
+        warnings.warn(line, CautionWarning, stacklevel=3)
     return result

@@ -3,12 +3,12 @@
 python benchmarks/many_runs.py [RUNS]
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from options import parser
 from watching import Stopwatch, watch_memory
 
 from macrovol.flows.execution.executor import execute
@@ -42,4 +42,7 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    reader = parser(__doc__)
+    reader.add_argument("runs", nargs="?", type=int, default=1000)
+    options = reader.parse_args()
+    main(1 if options.tiny else options.runs)

@@ -14,9 +14,12 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-CHAINS, DRAWS, RUNS, REPEATS = 4, 1000, 1000, 5
+from options import parser
+
+TINY = parser(__doc__).parse_args().tiny
+CHAINS, DRAWS, RUNS, REPEATS = (2, 2, 2, 1) if TINY else (4, 1000, 1000, 5)
 TYPICAL = {"time": 218, "component": 4}  # the demo's uncertainty
-LARGE = {"time": 714, "series": 185}  # a value for each month and industry
+LARGE = {"time": 714, "series": 2 if TINY else 185}  # a value for each month and industry
 
 
 def write_run(url: Path, run_id: str, variable: str, sizes: dict[str, int]) -> None:

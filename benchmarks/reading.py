@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 import pandas as pd
+from options import parser
 
 from macrovol.sources.reading import read_tables
 
@@ -34,9 +35,11 @@ def seconds_per_cell(series: int, periods: int, across: bool) -> float:
 
 
 def main() -> None:
+    is_tiny = parser(__doc__).parse_args().tiny
     for across in (False, True):
-        *smaller, largest = (seconds_per_cell(*size, across) for size in SIZES)
-        if largest > MOST_GROWTH * min(smaller):
+        sizes = [(3, 20), (5, 30)] if is_tiny else SIZES
+        *smaller, largest = (seconds_per_cell(*size, across) for size in sizes)
+        if not is_tiny and largest > MOST_GROWTH * min(smaller):
             sys.exit("The time grows faster than the file.")
 
 

@@ -3,14 +3,14 @@
 python benchmarks/replications.py [REPLICATIONS]
 """
 
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from options import parser
 from threadpoolctl import threadpool_limits
-from watching import Stopwatch, watch_memory
+from watching import Stopwatch, print_memory, watch_memory
 
 from macrovol.flows.execution.executor import execute
 from macrovol.flows.montecarlo.execute import run_experiments
@@ -33,9 +33,8 @@ def bare_seconds(plan: RunPlan) -> float:
     state = model.start(rng)
     for _ in range(50):
         began = time.perf_counter()
-        for _ in range(plan.sampler.chains * plan.sampler.sweeps):
-            model.advance(rng, state, False)
-            model.record(state)
+        for _ in range(plan.sampler.chains):
+            model.draw_batch(rng, state, plan.sampler.sweeps)
         times.append(time.perf_counter() - began)
     return float(np.median(times))
 
@@ -57,11 +56,11 @@ def main(count: int) -> None:
     print(f"{count} replications, {failed} failed, in {elapsed:.0f} s and {size / 1e6:.1f} MB")
     print(f"Each takes {1e3 * each:.1f} ms of a worker, of which {1e3 * bare:.1f} ms is sampling.")
     print(f"The overhead is {1e3 * (each - bare):.1f} ms. Target: under 20 ms, with flat memory.")
-    print(f"{'time gone':>10}{'flow, MB':>10}{'largest child, MB':>19}")
-    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
-        _, own, child = max(each for each in memory if each[0] <= clock.started + share * elapsed)
-        print(f"{share:10.0%}{own:10.0f}{child:19.0f}")
+    print_memory(memory, clock.started, elapsed)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5000)
+    reader = parser(__doc__)
+    reader.add_argument("replications", nargs="?", type=int, default=5000)
+    options = reader.parse_args()
+    main(4 if options.tiny else options.replications)

@@ -1,4 +1,4 @@
-"""Measure every sampler at its paper's size, and print the tables of docs/performance.md.
+"""Measure every sampler at its paper's size: its speed, its steps, and its memory and growth.
 
     python benchmarks/samplers.py [--data ARCHIVE] [CASE ...]
 
@@ -6,18 +6,19 @@ With an archive the panels are real, but for those of hivar and bvar. Without on
 simulated.
 """
 
-import argparse
 import resource
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
-import xarray as xr
-from cases import CASES
+import numpy as np
+from cases import CASES, Case
+from options import parser
 from threadpoolctl import threadpool_limits
 from timing import race, step_seconds, sweep_seconds
 
-from macrovol.analysis.diagnostics import diagnose
+from macrovol.analysis.mixing import statistics_of
 from macrovol.flows.planning.first_stage import plan_model
 from macrovol.flows.sampling import lifecycle
 from macrovol.flows.sampling.driver import run_chain
@@ -25,17 +26,14 @@ from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.protocol import Array
 from macrovol.storage.store import Store
 
-AIMS = {"hcsv": 10, "gfsv": 7, "svmvar": 3, "hivar": 12, "hivar-gaussian": 12}  # times NumPy
-DRAWS = 250, 1000
-
 
 def inefficiency(draws: Array) -> float:
-    """The median over at most 200 elements."""
-    return float(diagnose(xr.DataArray(draws), 1, 200).sel(statistic="inefficiency").median())
+    """Sweeps for each effective draw of the slowest element, by the lesser of bulk and tail ESS."""
+    _, bulk, tail = statistics_of(draws.reshape(*draws.shape[:2], -1))
+    return float(draws.shape[0] * draws.shape[1] / np.nanmin([bulk, tail]))
 
 
-def speed(name: str, archive: str | None) -> dict[str, str]:
-    case = CASES[name]
+def speed(case: Case, archive: str | None, tiny: bool) -> dict[str, str]:
     model = case.settings.build(case.data(archive))
     rivals = {"NumPy": case.rival(model)} if case.rival else {}
     with threadpool_limits(1):
@@ -50,11 +48,10 @@ def speed(name: str, archive: str | None) -> dict[str, str]:
         row["NumPy: ms"] = f"{1e3 * seconds['NumPy']:.2f}"
         row["NumPy: ESS a second"] = f"{1 / (seconds['NumPy'] * factors['NumPy']):.1f}"
         row["Ratio a sweep"] = f"{seconds['NumPy'] / seconds['numba']:.1f}"
-    return row | {"Aim": str(AIMS.get(name, ""))}
+    return row
 
 
-def steps(name: str, archive: str | None) -> dict[str, str]:
-    case = CASES[name]
+def steps(case: Case, archive: str | None, tiny: bool) -> dict[str, str]:
     if not case.sweep:
         return {}
     model = case.settings.build(case.data(archive))
@@ -65,13 +62,13 @@ def steps(name: str, archive: str | None) -> dict[str, str]:
     return {"Steps that take 4% or more": ", ".join(named)}
 
 
-def growth(name: str, archive: str | None) -> dict[str, str]:
+def growth(case: Case, archive: str | None, tiny: bool) -> dict[str, str]:
     """The peak memory of this process as it stores a chain, and the cost of larger panels."""
-    case, row = CASES[name], {}
-    for draws in DRAWS:
+    row, times = {}, 1 if tiny else 10
+    for draws in (2,) if tiny else (250, 1000):
         with tempfile.TemporaryDirectory() as folder:
-            sampler = SamplerSettings(chains=1, warmup=40, draws=draws, thin=1)
-            plans = plan_model(name, case.settings, sampler, case.data(archive))
+            sampler = SamplerSettings(chains=1, warmup=4 * times, draws=draws, thin=1)
+            plans = plan_model("case", case.settings, sampler, case.data(archive))
             plan = next(plan for plan in plans if plan.stage == "model")
             sampler = lifecycle.declare_run(Store(folder), plan)
             run_chain(Store(folder), plan.id, 0, plan.model, sampler)
@@ -82,8 +79,8 @@ def growth(name: str, archive: str | None) -> dict[str, str]:
     settings = case.settings.model_copy(update=case.tenfold)
     with threadpool_limits(1):
         base, wide, long = (
-            sweep_seconds(settings.build(case.simulated(*multiples)), budget=1.0)
-            for multiples in ((1, 1), (10, 1), (1, 10))
+            sweep_seconds(settings.build(case.simulated(*multiples)), budget=0.0 if tiny else 1.0)
+            for multiples in ((1, 1), (times, 1), (1, times))
         )
     changed = "".join(f" ({key} = {value})" for key, value in case.tenfold.items())
     return row | {
@@ -101,20 +98,30 @@ def print_table(rows: dict[str, dict[str, str]]) -> None:
     sys.stdout.flush()
 
 
+MEASURES = {measure.__name__: measure for measure in (speed, steps, growth)}
+
+
+def row_of(measure: str, name: str, archive: str | None, tiny: bool) -> dict[str, str]:
+    case = replace(CASES[name], sweeps=8, batch=2) if tiny else CASES[name]
+    return MEASURES[measure](case, archive, tiny)
+
+
 def main() -> None:
-    measures = {measure.__name__: measure for measure in (speed, steps, growth)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
-    parser.add_argument("--data", metavar="ARCHIVE", help="real vintages, as for the presets")
-    parser.add_argument("--only", choices=measures, help="one of the three tables")
-    options = parser.parse_args()
+    reader = parser(__doc__)
+    reader.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
+    reader.add_argument("--data", metavar="ARCHIVE", help="real vintages, as for the presets")
+    reader.add_argument("--only", choices=MEASURES, help="one of the three tables")
+    options = reader.parse_args()
     if unknown := set(options.cases) - set(CASES):
-        parser.error(f"there is no case {unknown.pop()}")
+        reader.error(f"there is no case {unknown.pop()}")
+    names, tiny = options.cases or list(CASES), options.tiny
     # A process for each measurement, so that none sees another's memory.
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for measure in [measures[options.only]] if options.only else measures.values():
-            names = options.cases or list(CASES)
-            print_table({n: pool.submit(measure, n, options.data).result() for n in names})
+    with ThreadPoolExecutor(1) if tiny else ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for measure in [options.only] if options.only else MEASURES:
+            if tiny and measure == "steps":  # it compiles each step again, for Python to call
+                names = ["hivar"]
+            rows = (pool.submit(row_of, measure, name, options.data, tiny) for name in names)
+            print_table({name: row.result() for name, row in zip(names, rows, strict=True)})
 
 
 if __name__ == "__main__":

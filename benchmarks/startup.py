@@ -15,6 +15,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from options import parser
+
 MACROVOL = str(Path(sys.executable).with_name("macrovol"))
 RUN = ["run", "demo", "--baseline", "--offline", "--workers", "2"]
 # With a checkpoint after every sweep, the first file marks the first sweep.
@@ -42,8 +44,8 @@ def first_sweep_seconds() -> float:
 
 
 def report(what: str, measure: Callable[[], float], repeats: int, target: float) -> None:
-    measure()
-    times = [measure() for _ in range(repeats)]
+    first = measure()
+    times = [measure() for _ in range(repeats)] or [first]
     figures = statistics.median(times), min(times), max(times), target
     print(f"{what:16}" + "".join(f"{seconds:9.2f}" for seconds in figures))
 
@@ -51,8 +53,11 @@ def report(what: str, measure: Callable[[], float], repeats: int, target: float)
 def main(repeats: int) -> None:
     print(f"{'seconds':16}{'median':>9}{'least':>9}{'most':>9}{'target':>9}")
     report("macrovol --help", help_seconds, 5 * repeats, 0.3)
-    report("first sweep", first_sweep_seconds, repeats, 12)
+    report("first sweep", first_sweep_seconds, repeats, 5)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3)
+    reader = parser(__doc__)
+    reader.add_argument("repeats", nargs="?", type=int, default=3)
+    options = reader.parse_args()
+    main(0 if options.tiny else options.repeats)

@@ -8,14 +8,15 @@ import time
 
 import numpy as np
 import pandas as pd
+from options import TINY_SVMVAR, parser
 from threadpoolctl import threadpool_limits
 
 from macrovol.models.svmvar.assessment import WIDEST_GAP
 from macrovol.studies import make_plan
 
 
-def main(archive: str, sweeps: str = "2000") -> None:
-    changes = {"model.classification": "time-invariant"}
+def main(archive: str, sweeps: int, tiny: bool) -> None:
+    changes = {"model.classification": "time-invariant"} | (TINY_SVMVAR if tiny else {})
     plan = make_plan("macro-financial-uncertainty", archive, True, None, changes, True)
     (run,) = plan.runs.values()
     model, warmup, columns = run.model.build(run.data), run.sampler.warmup, {}
@@ -23,7 +24,7 @@ def main(archive: str, sweeps: str = "2000") -> None:
         rng, began, classes = np.random.default_rng(macro), time.perf_counter(), []
         state = model.start(rng)
         state["macro"][model.prior.unclassified] = macro
-        for sweep in range(warmup + int(sweeps)):
+        for sweep in range(warmup + (3 if tiny else sweeps)):
             model.advance(rng, state, sweep < warmup)
             classes.append(model.record(state)["is_macro"])
         columns[f"from {name}"] = np.mean(classes[warmup:], axis=0)
@@ -38,5 +39,8 @@ def main(archive: str, sweeps: str = "2000") -> None:
 
 
 if __name__ == "__main__":
+    reader = parser(__doc__)
+    reader.add_argument("archive")
+    reader.add_argument("sweeps", nargs="?", type=int, default=2000)
     with threadpool_limits(1):
-        main(*sys.argv[1:])
+        main(**vars(reader.parse_args()))

@@ -6,10 +6,9 @@ The log odds are the integral, over a series' weight on macro uncertainty, of th
 the log posterior's slope (Gelman and Meng, 1998). The other unclassified series are financial.
 """
 
-import sys
-
 import numpy as np
 from arviz_stats.base import array_stats
+from options import TINY_SVMVAR, parser
 from threadpoolctl import threadpool_limits
 
 from macrovol.kernels.svmvar import uncertainty
@@ -40,23 +39,24 @@ def slope_after_a_sweep(rng: np.random.Generator, model: Svmvar, state: State, i
     return slope
 
 
-def main(archive: str) -> None:
-    fixed = {"model.classification": "fixed"}
+def main(archive: str, tiny: bool) -> None:
+    fixed = {"model.classification": "fixed"} | (TINY_SVMVAR if tiny else {})
+    count, warmup, settling, sweeps = (1, 2, 0, 8) if tiny else (NODES, WARMUP, SETTLING, SWEEPS)
     (run,) = make_plan(
         "macro-financial-uncertainty", archive, True, None, fixed, True
     ).runs.values()
     model, rng = Svmvar(run.model, run.data), np.random.default_rng(0)
     start = model.start(rng)
     start["macro"][model.design.in_doubt] = 0.0
-    for _ in range(WARMUP):
+    for _ in range(warmup):
         model.advance(rng, start, True)
-    nodes, weights = np.polynomial.legendre.leggauss(NODES)
+    nodes, weights = np.polynomial.legendre.leggauss(count)
     for i in np.flatnonzero(model.design.in_doubt).tolist():
         state, odds, variance = State._make(each.copy() for each in start.values()), 0.0, 0.0
         for node, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
             state.macro[i] = node
-            every = [slope_after_a_sweep(rng, model, state, i) for _ in range(SETTLING + SWEEPS)]
-            slopes = np.array([every[SETTLING:]])
+            every = [slope_after_a_sweep(rng, model, state, i) for _ in range(settling + sweeps)]
+            slopes = np.array([every[settling:]])
             odds += weight * slopes.mean()
             variance += weight**2 * slopes.var() / array_stats.ess(slopes, method="mean")
         name = model.design.series[i]
@@ -64,5 +64,7 @@ def main(archive: str) -> None:
 
 
 if __name__ == "__main__":
+    reader = parser(__doc__)
+    reader.add_argument("archive")
     with threadpool_limits(1):
-        main(sys.argv[1])
+        main(**vars(reader.parse_args()))

@@ -32,7 +32,7 @@ def watch_memory() -> Iterator[list[tuple[float, float, float]]]:
     done, us = threading.Event(), psutil.Process()
 
     def sample() -> None:
-        while not done.wait(1):
+        while not done.wait(1 if samples else 0):
             with contextlib.suppress(psutil.Error):
                 sizes = [child.memory_info().rss for child in us.children(recursive=True)]
                 largest = max(sizes, default=0)
@@ -43,3 +43,10 @@ def watch_memory() -> Iterator[list[tuple[float, float, float]]]:
         yield samples
     finally:
         done.set()
+
+
+def print_memory(samples: list[tuple[float, float, float]], start: float, seconds: float) -> None:
+    print(f"{'time gone':>10}{'flow, MB':>10}{'largest child, MB':>19}")
+    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
+        _, own, child = max(each for each in samples if each[0] <= start + share * seconds)
+        print(f"{share:10.0%}{own:10.0f}{child:19.0f}")

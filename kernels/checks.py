@@ -11,6 +11,7 @@ class NotFinite(ArithmeticError):
 
 @kernel
 def require_finite(values: Matrix, step: str, dimension: str) -> None:
+    """Raise `NotFinite` at the first NaN or infinity, naming the step and its column."""
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             if not math.isfinite(values[row, column]):

@@ -16,6 +16,7 @@ class Effects(Producer):
 
     reads: Sequence[str]  # the model's variables that `compute` needs
     draw_seconds: float  # a rough forecast for one core
+    workspace = 0  # bytes, beside its outputs
     # From the units of a stored draw to those of the data here, if they differ.
     convert: Callable[[Draw], Draw] | None = None
 

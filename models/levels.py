@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
-from macrovol.models.checks import require_series
+from macrovol.models.names import require_series
 from macrovol.models.protocol import Array, ModelSettings, labels_of
 
 PERSISTENT = 0.9
@@ -25,7 +25,10 @@ def persistence(data: xr.Dataset) -> Array:
     Ranks keep a few extreme periods, such as 2020, from hiding a trend.
     """
     ranks = pd.DataFrame(data["y"].values).rank()
-    return np.asarray(1 - (ranks.diff() ** 2).mean() / (2 * ranks.var(ddof=0)))
+    squares = (ranks.diff() ** 2).mean()
+    for place in np.flatnonzero(squares.isna()):  # a quarterly series among monthly ones
+        squares[place] = (ranks[place].dropna().diff() ** 2).mean()
+    return np.asarray(1 - squares / (2 * ranks.var(ddof=0)))
 
 
 def in_levels(data: xr.Dataset) -> Array:

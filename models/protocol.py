@@ -24,6 +24,7 @@ Array = NDArray[Any]
 State = dict[str, Array]
 Draw = Mapping[str, Array]  # a model's stored variables, by name
 Built = TypeVar("Built")
+RATES = "acceptance_rate"
 NOTHING: Mapping[str, Array] = MappingProxyType({})
 
 
@@ -124,6 +125,10 @@ class Producer(ABC):
     def assess(self, run: xr.DataTree) -> Assessment:
         return Assessment()
 
+    def scores(self) -> dict[str, float]:
+        """Those that need no draws, and so are found once, when the run is complete."""
+        return {}
+
 
 class Sampler(Producer):
     """What the driver runs, for one data set.
@@ -136,6 +141,7 @@ class Sampler(Producer):
     # The parts of a state that `carry_over` starts afresh. A count of warm-up sweeps is one: a new
     # period can be far from the last, and must settle.
     restarted: Sequence[str] = ()
+    batch: int = 0  # the most sweeps that `draw_batch` takes at once
 
     @abstractmethod
     def start(self, rng: Generator) -> State:
@@ -153,6 +159,13 @@ class Sampler(Producer):
     def record(self, state: State) -> Mapping[str, Array]:
         """The value of every output."""
 
+    def draw_batch(self, rng: Generator, state: State, count: int) -> Mapping[str, Array]:
+        """What `advance` and `record` would give in so many turns, stacked, whatever the count.
+
+        Any acceptance rates are under `RATES`.
+        """
+        raise NotImplementedError
+
     def carry_over(self, fresh: State, earlier: State) -> State:
         """Starting values from a chain on the same series and an earlier vintage.
 
@@ -160,6 +173,8 @@ class Sampler(Producer):
         """
         carried = dict(fresh)
         for name, values in earlier.items():
+            if name not in fresh:  # such as gaps that the new vintage has closed
+                continue
             shape = fresh[name].shape
             if values.shape == shape:
                 carried[name] = values
@@ -223,11 +238,21 @@ class ModelSettings(RunSettings):
     # What `data.standardize` and `data.missing` are when a study leaves them out.
     standardize: ClassVar[bool]
     missing: ClassVar[Literal["keep", "trim", "interpolate"]]
+    draws_gaps: ClassVar[bool] = False  # whether it is a VAR that takes `missing = "keep"`
+    takes_exogenous: ClassVar[bool] = False
 
     @property
     def independent(self) -> bool:
         """Whether sweeps are independent draws, which need neither warm-up nor thinning."""
         return False
+
+    def is_exact(self, data: xr.Dataset) -> bool:
+        """Whether they are so on this data. Gaps need a chain."""
+        return self.independent and not np.isnan(data["y"].values).any()
+
+    def pace(self, data: xr.Dataset) -> dict[str, int]:
+        """The `warmup` and `thin` to use where a study gives none, if the usual are too long."""
+        return {}
 
     def build(self, data: xr.Dataset) -> Sampler:
         sampler: Sampler = named(self.implementation)(self, data)

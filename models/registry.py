@@ -5,6 +5,7 @@ from macrovol.models.bvar_sv.settings import BvarSvSettings
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.hivar.settings import HivarSettings
+from macrovol.models.multisector.settings import MultisectorSettings
 from macrovol.models.protocol import ModelSettings
 from macrovol.models.svmvar.settings import SvmvarSettings
 
@@ -15,4 +16,5 @@ KINDS: dict[str, type[ModelSettings]] = {
     "gfsv": GfsvSettings,
     "hivar": HivarSettings,
     "svmvar": SvmvarSettings,
+    "multisector": MultisectorSettings,
 }

@@ -16,6 +16,7 @@ from pydantic import Field
 
 from macrovol.models.checks import checked_values
 from macrovol.models.effects import Effects
+from macrovol.models.gaps import gains_of
 from macrovol.models.protocol import (
     NOTHING,
     Array,
@@ -26,9 +27,11 @@ from macrovol.models.protocol import (
     Model,
     ModelSettings,
     State,
+    values_of,
 )
 from macrovol.models.scaling import Scaling
-from macrovol.models.var import looser_lags, residual_variances
+from macrovol.models.var import Estimable, looser_lags, typical
+from macrovol.models.variances import prior_variances
 
 UNIT_FREE_REMEDIES: dict[str, dict[str, Any]] = {"scales": {"model.unit_free": True}}
 
@@ -55,13 +58,13 @@ class ScalableSettings(ModelSettings):
         """Whether the model has intercepts, which take up the series' means."""
         return True
 
-    def volatile_var(self, lags: int, tightness: float, data: xr.Dataset) -> Assumptions:
+    def volatile_var(self, lags: int, tightness: Estimable, data: xr.Dataset) -> Assumptions:
         """What the VARs with stochastic volatility have in common."""
         return Assumptions(
             lags=lags,
             regressors=lags * data.sizes["series"] + 1,
             least_periods=40,
-            own_lag_sd=tightness,
+            own_lag_sd=typical(tightness),
             scales=None if self.unit_free else (0.05, 20),
             scale_ratio=20,
             scale_lags=lags,
@@ -72,8 +75,13 @@ class ScalableSettings(ModelSettings):
     def scaling(self, data: xr.Dataset) -> Scaling:
         """From z to y."""
         lags = self.assumptions(data).scale_lags
-        y = checked_values(data, lags, spare=2)
-        return Scaling(self.centers * y.mean(axis=0), np.sqrt(residual_variances(y, lags)))
+        checked_values(data, lags, 2, self.draws_gaps)
+        # A quarter's growth and its months' have other means, so such a series is not centred.
+        center = self.centers * (gains_of(data) == 1) * np.nanmean(values_of(data, "y"), axis=0)
+        return Scaling(center, np.sqrt(prior_variances(data, lags, self.scales_before_2020(data))))
+
+    def scales_before_2020(self, data: xr.Dataset) -> bool:
+        return False
 
     def build(self, data: xr.Dataset) -> Model:
         if not self.unit_free:
@@ -103,8 +111,13 @@ class ScalableSettings(ModelSettings):
 def scaled(data: xr.Dataset, scaling: Scaling) -> xr.Dataset:
     """The panel of z, whose `center` and `scale` still lead back to the series' own units."""
     center, scale = data.get("center", 0.0), data.get("scale", 1.0)
+    series = (name for name in ("y", "bridge") if name in data)
     return data.assign(
-        y=data["y"].copy(data=scaling.inverse().series(data["y"].values)),
+        {
+            name: data[name].copy(data=scaling.inverse().series(data[name].values))
+            for name in series
+        },
+    ).assign(
         center=center + scale * xr.DataArray(scaling.center, dims="series"),
         scale=scale * xr.DataArray(scaling.scale, dims="series"),
     )

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from macrovol.models.checks import require_series
+from macrovol.models.gaps import gains_of
+from macrovol.models.names import require_series
 from macrovol.models.protocol import Array, labels_of
 
 DIFFERENCES = {
@@ -17,7 +18,10 @@ DIFFERENCES = {
     "log-growth-difference": 2,
     "growth-difference": 2,
 }
-PERIODS_A_YEAR = {"monthly": 12, "quarterly": 4, "annual": 1}
+
+
+def periods_a_year(data: xr.Dataset) -> int:
+    return {"M": 12, "Q": 4, "Y": 1}[data.indexes["time"].to_period().freqstr[0]]
 
 
 class Units:
@@ -32,20 +36,20 @@ class Units:
         require_series("growth_rates", named, series)
         size = len(series)
         self.scale = data["scale"].values if "scale" in data else np.ones(size)
-        self.center = data["center"].values if "center" in data else np.zeros(size)
+        self.center = data["center"].values / gains_of(data) if "center" in data else np.zeros(size)
         transforms = data["transform"].values if "transform" in data else ["level"] * size
         self.differences = np.array([DIFFERENCES.get(name, 0) for name in transforms])
         self.differences = np.maximum(self.differences, np.isin(series, named))
         self.yearly = np.array([name == "yoy-log-growth" for name in transforms])
-        self.year = PERIODS_A_YEAR[data.attrs["frequency"]] if self.yearly.any() else 1
+        self.year = periods_a_year(data) if self.yearly.any() else 1
 
     def original(self, changes: Array) -> Array:
         """Undo the standardisation of changes, such as responses. `center` is not added."""
         return np.asarray(changes * self.scale.reshape(-1, *[1] * (changes.ndim - 2)))
 
     def parts(self, parts: Array) -> Array:
-        """Of a decomposition (time, series, part), whose first part takes the series' mean."""
-        parts = self.original(parts)
+        """Of a decomposition (..., series, part), whose first part takes the series' mean."""
+        parts = parts * np.repeat(self.scale[:, None], parts.shape[-1], axis=1)
         parts[..., 0] += self.center
         return parts
 

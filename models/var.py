@@ -3,16 +3,36 @@
 X holds lag 1 of every series, then lag 2, and so on, and last a constant.
 """
 
-import numpy as np
+import contextlib
+from typing import Annotated, Literal
 
+import numpy as np
+from pydantic import PositiveFloat
+
+from macrovol.models.names import or_else
 from macrovol.models.protocol import Array
 
 INTERCEPT_SD = 1000.0  # in residual s.d.s: flat, even for 100 × log levels
+LARGE_ORDER = 190  # of a companion matrix, beyond which finding all its roots is the slower way
+SMALL_ROOT = 0.1  # an iteration can get one of this size from rounding, where the true one is 0
+TYPICAL_TIGHTNESS = 0.2
 TRACED = ("horizon", "series", "shock")  # the dimensions of responses
 
 
-def looser_lags(tightness: float) -> dict[str, dict[str, float]]:
+Estimable = Annotated[
+    PositiveFloat | Literal["auto"],
+    or_else('Give a number greater than 0, or "auto" to estimate it'),
+]
+
+
+def typical(tightness: float | Literal["auto"]) -> float:
+    return TYPICAL_TIGHTNESS if tightness == "auto" else tightness
+
+
+def looser_lags(tightness: float | Literal["auto"]) -> dict[str, dict[str, float]]:
     """The remedy for a Minnesota prior that leaves autocorrelation in the residuals."""
+    if tightness == "auto":
+        return {}
     return {"autocorrelation": {"model.tightness": max(0.5, 2 * tightness)}}
 
 
@@ -61,5 +81,33 @@ def companion(slopes: Array) -> Array:
     return matrix
 
 
-def largest_roots(slopes: Array) -> Array:
+def _among_all_roots(slopes: Array) -> Array:
     return np.asarray(abs(np.linalg.eigvals(companion(slopes))).max(axis=-1))
+
+
+def _largest_root(slopes: Array) -> float:
+    """Of one large VAR, by Arnoldi's method, which needs only products with the companion matrix.
+
+    Several roots are sought, so that the largest is not missed among others of nearly its size.
+    """
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    size, order = slopes.shape
+    slopes = np.ascontiguousarray(slopes, dtype=float)
+    step = LinearOperator(
+        (order, order), lambda x: np.concatenate([slopes @ x, x[: order - size]]), dtype=float
+    )
+    start = np.random.default_rng(0).standard_normal(order)
+    with contextlib.suppress(ArpackError):
+        roots = eigs(step, 6, v0=start, ncv=40, maxiter=60, tol=1e-9, return_eigenvectors=False)
+        if (largest := abs(roots).max()) > SMALL_ROOT:
+            return float(largest)
+    return float(_among_all_roots(slopes))
+
+
+def largest_roots(slopes: Array) -> Array:
+    """The largest modulus among the roots of each VAR (..., n, n · lags)."""
+    if slopes.shape[-1] <= LARGE_ORDER or not np.isfinite(slopes).all():
+        return _among_all_roots(slopes)
+    each = slopes.reshape(-1, *slopes.shape[-2:])
+    return np.reshape([_largest_root(one) for one in each], slopes.shape[:-2])

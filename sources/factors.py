@@ -1,6 +1,7 @@
 """Principal-component factors, and criteria for how many there are."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ Array = NDArray[np.float64]
 _OUTLIER_RANGES = 10
 _MOST_PASSES = 50
 _TOLERANCE = 1e-6
+_FACTOR_LAGS = 2
 
 
 class Factors(NamedTuple):
@@ -67,11 +69,11 @@ def estimate_factors(values: Array, count: int | None = None, most: int = 8) -> 
 
 def choose_factors(values: Array, criterion: str = "bai-ng", most: int = 8) -> int:
     """The number of factors in a panel (T, N), from 0 to `most`. Missing cells are filled by EM."""
-    if criterion not in CRITERIA:
-        raise DataError(f'There is no criterion "{criterion}".\nChoose from {quoted(CRITERIA)}.')
+    if criterion not in (criteria := CRITERIA | DYNAMIC_CRITERIA):
+        raise DataError(f'There is no criterion "{criterion}".\nChoose from {quoted(criteria)}.')
     values = _varying(np.asarray(values, dtype=float))
     filled = estimate_factors(values, most=most).filled if np.isnan(values).any() else values
-    return CRITERIA[criterion](_standardized(filled), most)
+    return criteria[criterion](_standardized(filled), most)
 
 
 def bai_ng(standard: Array, most: int) -> int:
@@ -113,11 +115,49 @@ def ahn_horenstein(standard: Array, most: int) -> int:
     return int(np.argmax(leading[:-1] / leading[1:]))
 
 
+def primitive_shocks(standard: Array, most: int, cumulative: bool) -> int:
+    """The rank of the covariance of the static factors' innovations (Bai and Ng, 2007).
+
+    With its eigenvalues c scaled so that Σ c² = 1, that is the first k at which cₖ₊₁, or if
+    `cumulative` the root of the squares of all after cₖ, is below 1 / min(N, T)^0.4.
+    """
+    factors, past = _static_factors(standard, most)
+    if not factors.size:
+        return 0
+    squares = np.linalg.svd(_unexplained(factors, past), compute_uv=False) ** 4
+    tail = np.cumsum(squares[::-1])[::-1] if cumulative else squares
+    return int((np.sqrt(tail / squares.sum()) >= min(standard.shape) ** -0.4).sum())
+
+
+def amengual_watson(standard: Array, most: int) -> int:
+    """IC_p2 on what the static factors' lags leave of the series (Amengual and Watson, 2007)."""
+    factors, past = _static_factors(standard, most)
+    return bai_ng(_unexplained(standard, past), factors.shape[1])
+
+
 CRITERIA: dict[str, Callable[[Array, int], int]] = {
     "bai-ng": bai_ng,
     "alessi-barigozzi-capasso": alessi_barigozzi_capasso,
     "ahn-horenstein": ahn_horenstein,
 }
+# These count the shocks that drive the static factors.
+DYNAMIC_CRITERIA: dict[str, Callable[[Array, int], int]] = {
+    "bai-ng-next": partial(primitive_shocks, cumulative=False),
+    "bai-ng-rest": partial(primitive_shocks, cumulative=True),
+    "amengual-watson": amengual_watson,
+}
+
+
+def _static_factors(standard: Array, most: int) -> tuple[Array, Array]:
+    """As many components as IC_p2 finds, and for the later periods a constant and their lags."""
+    factors = standard @ _spectrum(standard)[1][:, : bai_ng(standard, most)]
+    lagged = [factors[_FACTOR_LAGS - lag : -lag] for lag in range(1, _FACTOR_LAGS + 1)]
+    return factors, np.column_stack([np.ones(len(lagged[0])), *lagged])
+
+
+def _unexplained(values: Array, past: Array) -> Array:
+    later = values[_FACTOR_LAGS:]
+    return np.asarray(later - past @ np.linalg.lstsq(past, later, rcond=None)[0])
 
 
 def _bai_ng(eigenvalues: Array, periods: int, series: int, most: int) -> int:

@@ -1,6 +1,6 @@
 """Panels: the labelled, checked data that a model is estimated on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +13,37 @@ from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.names import suggestion, unify
 from macrovol.sources.panels import checks
+from macrovol.sources.panels.aggregates import published, with_bridges, with_weights
 from macrovol.sources.panels.controls import at_frequency, fit_sample, load_controls
 from macrovol.sources.panels.duplicates import drop_duplicates
+from macrovol.sources.panels.economy import economy_panel
+from macrovol.sources.panels.exogenous import Exogenous, set_apart
 from macrovol.sources.panels.hierarchy import with_indexes, with_period_growth
-from macrovol.sources.panels.prepare import Sample, origins, prepare
+from macrovol.sources.panels.prepare import Prepared, Sample, origins, prepare
 from macrovol.sources.panels.sectors import load_sectors
-from macrovol.sources.panels.selection import Selected, Selector
-from macrovol.sources.periods import frequency_of
+from macrovol.sources.panels.selection import Selected, Selector, only_table
+from macrovol.sources.periods import frequency_of, parse_period
 from macrovol.sources.reading import read_frame, read_grids
-from macrovol.sources.settings import DataSettings, SeriesSettings
+from macrovol.sources.settings import DataSettings, Origin, SeriesSettings
 from macrovol.sources.shelf import sha256
 from macrovol.sources.tables.containers import read_bytes
 from macrovol.sources.tables.groups import match_groups, read_groups
+from macrovol.sources.tables.table import Table
 from macrovol.sources.vintages import Vintage
 
+ANCHORS = ("published", "multiplier", "exogenous_ahead")
 _TREATMENTS = ("keep", "trim", "interpolate")
 
 
 def build_panel(
-    settings: DataSettings, archive: Archive, *, base: Path, as_of: str | None = None
+    settings: DataSettings,
+    archive: Archive,
+    *,
+    base: Path,
+    as_of: str | None = None,
+    draws_gaps: bool = False,
+    anchored: bool = False,
+    blind: bool = False,
 ) -> xr.Dataset:
     """Build the panel that `settings` describe, with relative paths starting from `base`.
 
@@ -39,15 +51,31 @@ def build_panel(
     dataset holds `y(time, series)`; `center`, `scale` and `transform` by series; `group(series)`
     and `controls(time, control)` if there are any, and so too `sector_indexes(sector, index)` and
     `period_growth(time, series)`; and the attributes `frequency`, `vintages`, `hashes` and `notes`.
+
+    For a model that `draws_gaps`, it has what `panels/aggregates.py` knows of them. If `anchored`,
+    it has the `ANCHORS` too, which only forecasts and nowcasts read. If `blind`, no value after
+    `settings.end` fills a gap before it, and a regressor that has yet to move is left out.
     """
     if settings.blank:
         return blank_panel(settings.blank)
     _check_vintages(settings, archive, as_of)
     selector = Selector(settings, archive, base, as_of)
+    if settings.economy:
+        return economy_panel(selector)
     sectors, indexes = load_sectors(selector) if settings.sectors else ([], pd.DataFrame())
     selected = selector.select(sectors)
     sample = Sample(settings.start, settings.end, settings.frequency, settings.missing or "keep")
-    frame, notes = prepare(selected, sample)
+    sample = sample._replace(mixes=draws_gaps and sample.missing == "keep")
+    source: Table | list[Selected] | None = None
+    if file := settings.exogenous_file:
+        source = selector.use(only_table(selector.tables(Origin(file=file))))
+    elif settings.exogenous:
+        selected, source = set_apart(selected, settings.exogenous)
+    if blind and settings.end:
+        selected = [_until(each, parse_period(settings.end)) for each in selected]
+    prepared = prepare(selected, sample)
+    frame, notes, exogenous = _with_exogenous(prepared, source, sample)
+    exogenous = exogenous.moving_in(frame.index) if blind and exogenous else exogenous
     standardize = settings.standardize is not False
 
     controls = None
@@ -81,7 +109,39 @@ def build_panel(
         panel = with_period_growth(panel, selected, sample)
     if settings.sectors or settings.indexes:
         panel = with_indexes(panel, indexes, selector)
+    panel = _described(panel, prepared, sample, exogenous, anchored)
     return panel.assign_attrs(vintages=selector.vintages, hashes=selector.hashes)
+
+
+def _until(selected: Selected, end: pd.Period) -> Selected:
+    """Without the periods that end later. A series that has no other is refused as empty."""
+    values = selected.values
+    known = values.loc[: (end + 1).asfreq(values.index.freq, "start") - 1]
+    return selected._replace(values=known if len(known) else values * float("nan"))
+
+
+def _with_exogenous(
+    prepared: Prepared, source: Table | list[Selected] | None, sample: Sample
+) -> tuple[pd.DataFrame, list[str], Exogenous | None]:
+    if source is None:
+        return prepared.frame, prepared.notes, None
+    exogenous = Exogenous.of(source, sample, prepared.frame.index)
+    frame, cut = exogenous.fit(prepared.frame, sample)
+    return frame, prepared.notes + cut, exogenous
+
+
+def _described(
+    panel: xr.Dataset,
+    prepared: Prepared,
+    sample: Sample,
+    exogenous: Exogenous | None,
+    anchored: bool,
+) -> xr.Dataset:
+    if sample.mixes:
+        panel = with_bridges(with_weights(panel, prepared.spacings), prepared.levels)
+    if anchored:
+        panel = panel.assign(published(panel, prepared.levels))
+    return exogenous.added_to(panel, anchored) if exogenous else panel
 
 
 def panel_from_frame(
@@ -91,6 +151,9 @@ def panel_from_frame(
     controls: pd.DataFrame | None = None,
     standardize: bool = True,
     missing: str = "keep",
+    exogenous: pd.DataFrame | pd.Series | Sequence[str] | None = None,
+    draws_gaps: bool = False,
+    anchored: bool = False,
 ) -> xr.Dataset:
     """The same panel from a DataFrame that has dates as its index or in a column."""
     if missing not in _TREATMENTS:
@@ -98,7 +161,14 @@ def panel_from_frame(
     table = read_frame(frame, "The DataFrame")
     block = SeriesSettings()
     selected = [Selected(table.series(name), table.origin, "level", block) for name in table.frame]
-    prepared, notes = prepare(selected, Sample(missing=missing))
+    sample = Sample(missing=missing, mixes=draws_gaps and missing == "keep")
+    source: Table | list[Selected] | None = None
+    if isinstance(exogenous, pd.DataFrame | pd.Series):
+        source = read_frame(pd.DataFrame(exogenous), "The exogenous regressors' DataFrame")
+    elif exogenous is not None and len(exogenous):
+        selected, source = set_apart(selected, exogenous)
+    whole = prepare(selected, sample)
+    prepared, notes, regressors = _with_exogenous(whole, source, sample)
     if any(frequency_of(each.values.index) == "daily" for each in selected):
         notes.insert(0, "The daily data were averaged by month.")
     if controls is not None:
@@ -111,7 +181,7 @@ def panel_from_frame(
     if groups is not None:
         assigned = match_groups(groups.items(), list(prepared))
         panel["group"] = "series", _group_labels(list(prepared), assigned, "groups")
-    return panel
+    return _described(panel, whole, sample, regressors, anchored)
 
 
 def _groups_file(selector: Selector, name: str) -> bytes:

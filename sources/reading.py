@@ -45,7 +45,10 @@ def read_tables(content: bytes, origin: str, options: ReadingOptions = NO_OPTION
 def read_frame(frame: pd.DataFrame, origin: str) -> Table:
     """The time series in a DataFrame or Series, held to the same rules as a file's."""
     if not isinstance(frame, pd.DataFrame | pd.Series):
-        raise DataError(f"{origin} is a {type(frame).__name__}.\nGive a DataFrame with dates.")
+        raise DataError(
+            f"{origin} is a {type(frame).__name__}.\nGive a DataFrame with dates. A sheet as it "
+            "comes will do, as from pd.read_excel(path)."
+        )
     return _read_grid(frame_grid(pd.DataFrame(frame), origin), NO_OPTIONS)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -27,6 +28,7 @@ TRANSFORM_CODES = {
     7: "growth-difference",
 }
 USUAL_FACTORS = 7
+FILE_NAME = re.compile(r"\.[A-Za-z]\w{1,6}$")
 OF_ONE_FILE = {"sheet", "first_period", "column_names"}  # in [data], they describe data.file alone
 MOST_PERIODS = 3000  # of a blank panel, whose dates must stay within the range of datetime64[ns]
 
@@ -244,9 +246,20 @@ class SectorSettings(BaseModel):
     ] = Field(["price", "quantity"], min_length=1, description="The series of each sector.")
     transform: Transform | None = Field(None, description="As in a block of series.")
     scale: float = Field(1.0, allow_inf_nan=False, description="As in a block of series.")
+    research: bool = Field(False, description="Add the index research, from the supply table.")
 
     def sources(self) -> list[str]:
         return ["bea-pce", "bea-io", *["g17"] * ("production" in self.variables)]
+
+
+class EconomySettings(BaseModel):
+    """`[data.economy]`: BEA's input-output accounts, for a multi-sector model."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    level: Literal["summary", "detailed"] = Field(
+        "summary", description="BEA's 71 groups of commodities, or the commodities themselves."
+    )
 
 
 class BlankSettings(BaseModel):
@@ -262,6 +275,11 @@ class BlankSettings(BaseModel):
     )
     sector_size: int = Field(2, ge=1, description="The series in each of those.")
     controls: int = Field(0, ge=0, le=100, description="The number of observed controls.")
+    start: Annotated[Text, AfterValidator(_first_period)] = Field(
+        "2000-01", description="The first month, which says where the pandemic falls."
+    )
+    gaps: float = Field(0.0, ge=0, le=0.5, description="The share of cells that are missing.")
+    quarterly: int = Field(0, ge=0, description="How many last series are quarterly growth rates.")
 
     def numbered(self) -> dict[str, int]:
         return {f"sector{number + 1}": self.sector_size for number in range(self.sectors)}
@@ -280,11 +298,15 @@ class DataSettings(FileSettings):
 
     file: Text | None = Field(None, description="A table of series, relative to the study file.")
     blank: BlankSettings | None = Field(None, description="A shape, for simulated data alone.")
+    economy: EconomySettings | None = Field(None, description="Accounts, in the place of series.")
     groups: Annotated[Text | None, BeforeValidator(_groups_file)] = Field(
         None, description="A file with the columns series and group."
     )
     controls: ControlSettings | None = Field(
         None, description="A file of observed controls, or a table that asks for factors."
+    )
+    exogenous: Text | list[Text] | None = Field(
+        None, description="A bvar's further regressors: a file, or a list of the panel's series."
     )
     series: Annotated[list[SeriesSettings], BeforeValidator(_blocks)] = Field(
         [], description="Blocks of series from sources and files."
@@ -320,6 +342,11 @@ class DataSettings(FileSettings):
             if others := sorted(self.model_dump(exclude_defaults=True).keys() - {"blank"}):
                 raise ValueError(f"blank takes the place of all other data; remove {others[0]}")
             return self
+        if self.economy:
+            taken = {"economy", "indexes", "vintages", *FileSettings.model_fields}
+            if others := sorted(self.model_dump(exclude_defaults=True).keys() - taken):
+                raise ValueError(f"economy takes the place of all series; remove {others[0]}")
+            return self
         if not (self.file or self.series):
             raise ValueError("name a file, or add a [[data.series]] block")
         if not self.file and not all(block.source or block.file for block in self.series):
@@ -341,10 +368,16 @@ class DataSettings(FileSettings):
             for block in blocks
         ]
 
+    @property
+    def exogenous_file(self) -> str | None:
+        """One word names a file if it ends as a file's name does, and otherwise a series."""
+        name = self.exogenous
+        return name if isinstance(name, str) and FILE_NAME.search(name) else None
+
     def files(self) -> list[str]:
         """The user's files that the settings refer to, as written."""
         controls = self.controls.file if self.controls else None
-        names = [self.file, self.groups, self.indexes, controls]
+        names = [self.file, self.groups, self.indexes, controls, self.exogenous_file]
         names += [block.file for block in self.series]
         return list(dict.fromkeys(name for name in names if name))
 
@@ -353,4 +386,5 @@ class DataSettings(FileSettings):
         controls = self.controls.source if self.controls else None
         names = [*(block.source for block in self.series), controls]
         names += self.sectors.sources() if self.sectors else []
+        names += ["bea-io"] if self.economy else []
         return list(dict.fromkeys(name for name in names if name))

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from macrovol.storage import chunks, selection, summaries
+from macrovol.storage.display import Facts, Shown, run_facts, some
 from macrovol.storage.errors import (
     CautionWarning,
     ConvergenceWarning,
@@ -25,8 +26,17 @@ from macrovol.storage.volatility import volatility, volatility_name
 COMPLETE, PARTIAL, FAILED = "complete", "partial", "failed"
 DRAW_GROUPS = ("posterior", "sample_stats")
 DATA_GROUPS = ("observed_data", "constant_data")
+IDENTIFICATION = "identification"  # what an identified run has found of its scheme
+OUTLOOK = "outlook"  # what a forecast has found of its scenarios, and the recent past
+FINDINGS = (IDENTIFICATION, OUTLOOK)
+ORIGINS = "origins"  # an evaluation's forecasts and scores at each
+SOLUTION = "solution"  # the stage, and the one group, of a model that is solved
+LADDER = "ladder"  # likewise, of a model's Bayes factors
 # Written when a run completes, so out of date while it is being extended.
-SUMMARY_GROUPS = ("moments", "diagnostics", "replications", "scores")
+SUMMARY_GROUPS = (
+    *("moments", "diagnostics", "replications", "scores", "changes"),
+    *(ORIGINS, SOLUTION, LADDER, *FINDINGS),
+)
 
 
 def read_metadata(folder: Folder, key: str = METADATA) -> dict[str, Any] | None:
@@ -60,7 +70,7 @@ def marked_draws(folder: Folder, chain: int, chunk_draws: int) -> int:
     return count
 
 
-class Run:
+class Run(Shown):
     """A stored run, as it stood when it was opened. Draws are read when they are used."""
 
     def __init__(self, folder: Folder) -> None:
@@ -73,8 +83,19 @@ class Run:
         self.status: str = self.attrs["status"]
         self._opened: dict[str, xr.Dataset] = {}
 
-    def __repr__(self) -> str:
-        return f"<Run {self.id}: {self.attrs['settings']['model']['kind']}, {self.status}>"
+    def _facts(self) -> tuple[str, Facts]:
+        try:
+            observed = self.group("observed_data")
+        except StoreError:  # what is left of a damaged run can still be shown
+            observed = None
+        facts = run_facts(self.attrs, observed) | {"Draws of": some(self.results) or "nothing"}
+        labels = (f"{study}/{label}" for study, label in self.attrs["studies"].items())
+        return f"Run {self.id}: {some(labels)}", facts
+
+    @property
+    def results(self) -> list[str]:
+        """The variables that have posterior draws."""
+        return [k for k, x in _by_name(self.attrs["arrays"]).items() if x.startswith("posterior/")]
 
     @property
     def url(self) -> str:
@@ -169,16 +190,38 @@ class Run:
         return list(self._paths)
 
     def select(self, variable: str, /, **labels: Any) -> xr.DataArray:
-        """A variable, lazily, at some labels: select("uncertainty", time="2008Q1:2009Q4").
+        """A variable, lazily, at some labels.
 
-        Each dimension takes a label, a list, or a range that includes both its ends.
+        Parameters
+        ----------
+        variable
+            One of `variables`, or a result that was computed from this run's draws.
+        **labels
+            For any dimension: a label, a list, or a range that includes both its ends.
+
+        Examples
+        --------
+        >>> draws = mv.open_store("results")["demo"].select("uncertainty", time="2008:2009")
         """
         return selection.select(self._variable(variable), labels)
 
     def summary(
         self, variable: str, /, quantiles: Sequence[float] = summaries.QUANTILES, **labels: Any
     ) -> xr.Dataset:
-        """The mean, standard deviation and quantiles over all chains, in bounded memory."""
+        """The mean, standard deviation and quantiles over all chains, in bounded memory.
+
+        Parameters
+        ----------
+        variable, **labels
+            As in `select`.
+        quantiles
+            From 0 to 1. The Dataset names them `q5`, `q50` and so on.
+
+        Examples
+        --------
+        >>> run = mv.open_store("results")["demo"]
+        >>> table = run.summary("uncertainty", component="common").to_dataframe()
+        """
         return summaries.summarize(self.select(variable, **labels), quantiles)
 
     def probability(
@@ -191,7 +234,17 @@ class Run:
     ) -> xr.DataArray:
         """The share of draws above and below bounds: numbers, or the variable at other labels.
 
-        probability("uncertainty", component="durables", time="2009Q1", above={"time": "1982Q2"})
+        Parameters
+        ----------
+        variable, **labels
+            As in `select`.
+        above, below
+            A number, or labels that replace some of `labels`. Those are compared draw by draw.
+
+        Examples
+        --------
+        >>> run = mv.open_store("results")["demo"]
+        >>> share = run.probability("uncertainty", time="2009Q1", above={"time": "1982Q2"})
         """
         whole = self._variable(variable)
         lower, upper = (selection.bound(whole, labels, limit) for limit in (above, below))
@@ -250,7 +303,7 @@ def open_group(folder: Folder, name: str) -> xr.Dataset:
         return xr.open_dataset(
             store, group=name, engine="zarr", consolidated=False, zarr_format=3, cache=False
         )
-    except (json.JSONDecodeError, UnicodeDecodeError, FileNotFoundError):
+    except (ValueError, FileNotFoundError):  # bad JSON, or arrays that disagree on their size
         raise DamagedRun(
             f"The metadata in {folder.url}/{name} is missing or damaged. "
             "Run the study again to repair it."

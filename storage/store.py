@@ -7,19 +7,33 @@ STORE/studies/NAME/study.json, beside latest.json, vintages/VINTAGE.json and the
 
 import contextlib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from macrovol.storage.catalogue import catalogue, describe, matching
+from macrovol.storage.catalogue import catalogue, describe, matching, tally
 from macrovol.storage.checkpoints import Checkpoints
 from macrovol.storage.collection import across_runs
-from macrovol.storage.errors import DamagedRun, PartialRunWarning, StoreError, nearest
+from macrovol.storage.display import MOST_NAMES, Facts, Shown, some
+from macrovol.storage.errors import DamagedRun, NewerFormat, PartialRunWarning, StoreError, nearest
 from macrovol.storage.files import Folder
-from macrovol.storage.lookup import COMMON, LATER, STRUCTURAL, ModelRun, leads, one_for_each_model
+from macrovol.storage.lookup import (
+    BY_SHOCK,
+    COMMON,
+    FORECAST,
+    IDENTIFIED,
+    LATER,
+    LEAGUE,
+    NOWCAST,
+    STRUCTURAL,
+    TRACING,
+    ModelRun,
+    leads,
+    one_for_each_model,
+)
 from macrovol.storage.run import Run, read_metadata
 from macrovol.storage.summaries import QUANTILES
 from macrovol.storage.writer import RunWriter
@@ -31,14 +45,32 @@ VINTAGES = "vintages"
 FORMAT_RECORD = "format.json"  # format 1 has none; a later one writes it to keep this release out
 
 
-class Store:
+class Store(Shown):
     """The runs in a folder or under an fsspec address such as s3://bucket/results."""
 
     def __init__(self, url: str | Path) -> None:
         self.folder = Folder.at(url)
 
-    def __repr__(self) -> str:
-        return f"<Store {self.url}>"
+    def _facts(self) -> tuple[str, Facts]:
+        table = self.runs()
+        facts = {"Runs": tally(table) or "none"}
+        for name, rows in list(table.groupby("study"))[:MOST_NAMES]:
+            kinds = rows["kind"][~rows["stage"].isin(LATER)].unique()
+            facts[f"Study {name}"] = f"{some(kinds)}: {tally(rows)}"
+        return f"Store {self.url}", facts
+
+    def __iter__(self) -> Iterator[str]:
+        """The ids of the runs."""
+        return iter(self.ids())
+
+    def __contains__(self, reference: object) -> bool:
+        """Whether `store[reference]` names a stored run."""
+        try:
+            return isinstance(reference, str) and bool(self.resolve(reference))
+        except (DamagedRun, NewerFormat):
+            raise
+        except StoreError:
+            return False
 
     def __reduce__(self) -> tuple[type["Store"], tuple[str]]:
         """A worker gets the address, and reaches it with its own credentials."""
@@ -56,8 +88,8 @@ class Store:
     def __getitem__(self, reference: str) -> ModelRun:
         """A run, by the start of its id, by STUDY/LABEL, or by a study's name for its baseline."""
         run_id = self.resolve(reference)
-        asked = [] if reference == run_id else self._asked(reference, run_id)
-        return ModelRun(self.run_folder(run_id), asked, lambda: self._newest(run_id))
+        asked, is_identified = self._asked(reference, run_id)
+        return ModelRun(self.run_folder(run_id), asked, lambda: self._newest(run_id), is_identified)
 
     def runs(
         self,
@@ -68,8 +100,18 @@ class Store:
     ) -> pd.DataFrame:
         """The catalogue: a row for each run, with its settings, status and diagnostics.
 
-        `study` keeps every run that a study has used, or with NAME@VINTAGE those of that vintage.
-        `where` maps columns, such as "model.variant", to a value or a list of values.
+        Parameters
+        ----------
+        study
+            Keeps every run that a study has used, or with NAME@VINTAGE those of that vintage.
+        vintage
+            Keeps the runs on the data of this month.
+        where
+            Maps columns to a value or a list of values.
+
+        Examples
+        --------
+        >>> table = mv.open_store("results").runs("demo", where={"model.variant": "M3"})
         """
         name = study.partition("@")[0] if study else None
         ids = self.ids() if study == name else [run["id"] for run in self.study(str(study))["runs"]]
@@ -116,8 +158,18 @@ class Store:
     ) -> xr.Dataset:
         """The summary of one variable in many runs, along the dimension `run`.
 
-        `runs` is a study, for those of its runs that have draws of the variable; rows of the
-        catalogue; or a list of runs. A label that a run lacks is NaN there.
+        Parameters
+        ----------
+        runs
+            A study, for those of its runs that have draws of the variable; rows of the catalogue;
+            or a list of runs. A label that a run lacks is NaN there.
+        variable, quantiles, **labels
+            As in a run's `summary`.
+
+        Examples
+        --------
+        >>> store = mv.open_store("results")
+        >>> medians = store.collect("demo", "uncertainty", component="common")["q50"].to_pandas()
         """
         if isinstance(runs, str):
             chosen = self._runs_with(runs, variable)
@@ -144,25 +196,36 @@ class Store:
         for chain in filter(str.isdigit, folder.names()):
             next(iter(Checkpoints(folder / chain)), None)
 
-    def _asked(self, reference: str, run_id: str) -> list[Run]:
-        """What the study in a reference last computed from the run's draws."""
+    def _asked(self, reference: str, run_id: str) -> tuple[list[Run], bool]:
+        """What the study in a reference last computed from the run's draws, and whether it
+        identifies the run's shocks."""
         study, _, label = reference.partition("/")
-        if not self.is_study(study):
-            return []
+        if reference == run_id or not self.is_study(study):
+            return [], False
         record = self.study(study)
         ids = {entry["label"]: entry["id"] for entry in record["runs"]}
         first = record.get("baseline_label") if label in ("", "baseline") else label
         labels = [first, *(each for each in ids if ids[each] == run_id)]
-        found: dict[str, Run] = {}
-        for stage in LATER:
+        traced = (stage for each in labels for stage in TRACING if f"{each}/{stage}" in ids)
+        tracing, found = next(traced, STRUCTURAL), dict[str, Run]()
+        for stage in ("effects", tracing, FORECAST, NOWCAST):
             for later in (ids[key] for each in labels if (key := f"{each}/{stage}") in ids):
-                if (self.writer(later).attributes() or {}).get("parent", {}).get("id") == run_id:
+                if self.model_of(later) == run_id:
                     found.setdefault(stage, self.run(later))
-        return list(found.values())
+        return list(found.values()), tracing == IDENTIFIED
+
+    def model_of(self, run_id: str) -> str | None:
+        """The id of the model's run behind a later one, which a forecast may read through its
+        identified run. None if a run on the way is not stored."""
+        attrs = self.writer(run_id).attributes()
+        if attrs and attrs["stage"] in LATER:
+            return self.model_of(attrs["parent"]["id"])
+        return run_id if attrs else None
 
     def _newest(self, run_id: str) -> list[Run]:
         """All that was computed from a run's draws. The last of a stage is the one to ask."""
-        later = self.runs(where={"parent": run_id, "stage": LATER})["id"]
+        stages = "effects", STRUCTURAL, FORECAST, NOWCAST
+        later = self.runs(where={"parent": run_id, "stage": stages})["id"]
         return sorted(map(self.run, later), key=lambda run: not leads(run))
 
     def _runs_with(self, study: str, variable: str) -> list[tuple[str, Run]]:
@@ -173,10 +236,16 @@ class Store:
             warnings.warn(message, PartialRunWarning, stacklevel=3)
         runs = {entry["label"]: self.run(entry["id"]) for entry in stored}
         bare = variable.removeprefix(COMMON)
+        if bare.removesuffix("_mean").removesuffix("_sd") in BY_SHOCK:
+            for label in (entry["label"] for entry in entries if entry["stage"] == IDENTIFIED):
+                for other in ("", "/effects"):  # they have other shocks than the study asks for
+                    runs.pop(label.removesuffix(f"/{IDENTIFIED}") + other, None)
         offered = {label: run.drawn for label, run in runs.items()}
         if not any(bare in names for names in offered.values()):  # moments, or scores
             offered = {label: run.variables for label, run in runs.items()}
         having = {label: run for label, run in runs.items() if bare in offered[label]}
+        models = {label: run for label, run in having.items() if run.attrs["stage"] != LEAGUE}
+        having = models or having  # a league has their means, under the same names
         if chosen := one_for_each_model(having, variable):
             return list(chosen.items())
         known = nearest(variable, {name for names in offered.values() for name in names})
@@ -221,8 +290,8 @@ class Store:
             return str(record["baseline"] or next(models))
         if label in ids:
             return ids[label]
-        if traced := ids.get(f"{label}/{STRUCTURAL}"):  # it shares its run with another label
-            return str(self.run(traced).attrs["parent"]["id"])
+        for traced in filter(None, (ids.get(f"{label}/{stage}") for stage in LATER)):
+            return self.model_of(traced) or traced  # which another label has too
         # A run that was derived later, or that the study has since dropped, is not in its record.
         table = self.runs(study)
         matches = list(table["id"][table["label"].eq(label)])
@@ -245,7 +314,7 @@ class Store:
     def writer(self, run_id: str) -> RunWriter:
         return RunWriter(self.run_folder(run_id))
 
-    def checkpoints(self, run_id: str, chain: int) -> Checkpoints:
+    def checkpoints(self, run_id: str, chain: int | str) -> Checkpoints:
         return Checkpoints(self.folder / f"checkpoints/{run_id}/{chain}")
 
     def study_folder(self, name: str) -> Folder:

@@ -39,6 +39,9 @@ from macrovol.storage.run import (
     read_metadata,
 )
 
+DATA_SETS = 6  # about as many as there are runs in flight on a small machine
+_last_data: dict[tuple[str, str | None], xr.Dataset] = {}  # by a run's address and creation
+
 
 class RunWriter:
     def __init__(self, folder: Folder) -> None:
@@ -93,6 +96,7 @@ class RunWriter:
             self._write(group_files(group, xr.Dataset(coords=labels), members, chunk_draws))
         damage = Run(self.folder).damage(DATA_GROUPS) if before else DATA_GROUPS
         if damage:
+            _last_data.clear()
             self.write_group("observed_data", data[["y"]].drop_attrs())
             self.write_group("constant_data", data.drop_vars("y"))
         after = self.attributes()
@@ -117,9 +121,15 @@ class RunWriter:
             self.folder.write(key, content)
 
     def data(self) -> xr.Dataset:
-        """The data set that the run was declared with."""
-        observed = open_group(self.folder, "observed_data")
-        return open_group(self.folder, "constant_data").assign(y=observed["y"]).load()
+        """The data set that the run was declared with. Its tasks each ask, and Zarr is slow."""
+        key = self.folder.url, (self.attributes() or {}).get("created")
+        if (data := _last_data.get(key)) is None:
+            observed = open_group(self.folder, "observed_data")
+            data = open_group(self.folder, "constant_data").assign(y=observed["y"]).load()
+            for stale in list(_last_data)[: 1 - DATA_SETS]:
+                _last_data.pop(stale, None)
+            _last_data[key] = data
+        return data.copy(deep=True)
 
     @cached_property
     def chunk_draws(self) -> int:

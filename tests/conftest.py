@@ -11,11 +11,13 @@ from macrovol.flows.execution.prefect_server import (
     pointed_at,
     start_server,
 )
+from macrovol.sources.downloads.addresses import ADDRESSES
 
 
 def pytest_collection_modifyitems(items):
-    """The joint-distribution tests come first, so that no two workers compile the same model."""
-    items.sort(key=lambda item: not item.path.stem.endswith("_geweke"))
+    """The samplers' tests come first, so that no two workers compile the same model, and so that
+    CI's deadline spares them."""
+    items.sort(key=lambda item: [not item.path.stem.endswith(x) for x in ("_geweke", "_moves")])
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -46,10 +48,10 @@ def real_formats():
 
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
-    """No test sends telemetry, or sees the user's own server, store, proxy or settings."""
+    """No test sends telemetry, downloads, or sees the user's server, store, proxy or settings."""
     home = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("STORE", "DATA", "SCHEDULER", "WEBHOOK"):
+        for name in ("STORE", "DATA", "SCHEDULER", "WEBHOOK", "BROWSE_TOKEN", "BROWSE_URL"):
             patch.delenv(f"MACROVOL_{name}", raising=False)
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
             patch.delenv(name)
@@ -61,6 +63,8 @@ def isolated(tmp_path_factory):
             "AWS_EC2_METADATA_DISABLED": "true",
             "OMP_NUM_THREADS": "1",
         }
+        nowhere = f"http://127.0.0.1:{free_port()}"
+        settings |= {f"MACROVOL_URL_{key}": nowhere for key in ADDRESSES}
         for name, value in (NO_TELEMETRY | settings).items():
             patch.setenv(name, value)
         yield

@@ -18,6 +18,7 @@ STRONG_WITH_LAGS, STRONG_WITHOUT, LEAST_Z = 0.5, 0.8, 4.5
 # A root is explosive if it multiplies a shock by this much over the sample. Draws of a unit root
 # fall on both sides of 1, but within a few times 1 / T of it.
 EXPLOSIVE_GROWTH, EXPLOSIVE_SHARE = 10.0, 0.5
+PANDEMIC = ("2020-03", "2021-12")
 ROOT_WORK, FEWEST_ROOTS = 1e9, 5  # eigenvalues cost the cube of a matrix's order
 
 
@@ -32,6 +33,9 @@ def _ordinary_sd(residuals: Array) -> Array:
 
     A few huge residuals would inflate the s.d. enough to hide each other (Rosner, 1983).
     """
+    if np.isnan(residuals).any():
+        known = (column[np.isfinite(column), None] for column in residuals.T)
+        return np.array([_ordinary_sd(x)[0] if len(x) > 2 else np.nan for x in known])
     squares, periods = np.sort(residuals**2, axis=0), len(residuals)
     variances = squares.cumsum(axis=0) / np.arange(1, periods + 1)[:, None]
     first = min(int((1 - MOST_OUTLIERS) * periods), periods - 1)
@@ -70,7 +74,7 @@ class Fitted:
             constant,
             [each for each in slopes if each is not None],
             places,
-            first.residuals[:, places].std(axis=0),
+            np.ma.masked_invalid(first.residuals[:, places]).std(axis=0).filled(np.inf),
         )
 
     @cached_property
@@ -110,10 +114,16 @@ def outliers(case: Case, fitted: Fitted) -> Iterator[Finding]:
     cells = (
         f'"{case.series[places[at]]}" in {case.periods[rows[at]]} ({sizes[at]:.0f})' for at in worst
     )
-    remedy = case.remedy("outliers") or _longest_sample(case, np.unique(rows))
+    dates = case.periods[rows].asfreq("M", "end")
+    is_pandemic = (dates >= PANDEMIC[0]) & (dates <= PANDEMIC[1]) & (case.year > 1)
+    scaling = case.remedy("pandemic") if is_pandemic.any() else {}
+    remedy = scaling if is_pandemic.all() else {}
+    remedy = remedy or case.remedy("outliers") or _longest_sample(case, np.unique(rows))
     others = "correct them if they are errors in the data, or drop their series"
+    if scaling and remedy != scaling:
+        others += ". The setting pandemic = true allows for those of 2020"
     if fitted.constant_variance and not case.expects.blocks:
-        others += '. A model with stochastic volatility, such as "bvar-sv", gives them less weight'
+        others += '. A "bvar-sv" with outliers = true allows for them at any date'
     yield Finding(
         "outliers",
         f"The model's errors cannot have produced these residuals, in s.d.s: {listed(cells)}. "

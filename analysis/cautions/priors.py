@@ -6,7 +6,7 @@ import numpy as np
 
 from macrovol.analysis.cautions.finding import Case, Finding, quoted, with_figures
 from macrovol.models.levels import persistence
-from macrovol.models.var import residual_variances
+from macrovol.models.variances import prior_variances
 
 LEAST_GAP = 0.45  # between a prior's own lag and the series', to count as the wrong kind of prior
 LARGEST_DRIFT = 0.25  # in s.d.s of a period's change, for a series in a model with no intercept
@@ -56,7 +56,7 @@ def scales(case: Case) -> Iterator[Finding]:
     if expects.scales is None:
         return
     lags = expects.scale_lags
-    sd = np.sqrt(residual_variances(y, lags)) if lags else np.nanstd(y, axis=0)
+    sd = np.sqrt(prior_variances(case.data, lags)) if lags else np.nanstd(y, axis=0)
     wrong = (sd < expects.scales[0]) | (sd > expects.scales[1])
     if not wrong.any() and sd.max() > expects.scale_ratio * sd.min():
         wrong[[sd.argmin(), sd.argmax()]] = True

@@ -12,6 +12,7 @@ from macrovol.analysis.cautions.finding import Case, Finding
 from macrovol.models.bvar.settings import SecondStageSettings
 from macrovol.models.protocol import Array, Fit, ModelError, ModelSettings, RunSettings, Sampler
 from macrovol.models.registry import KINDS
+from macrovol.storage.lookup import LATER
 from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import Store
 
@@ -22,7 +23,7 @@ BEFORE = (
     *(priors.levels, priors.growth_rates, priors.scales, priors.few_periods),
 )
 AFTER = (fitted.outliers, fitted.explosive, fitted.autocorrelation)
-CHECKED, INHERITING = ("model", "var"), ("var", "effects", "structural")  # stages
+CHECKED, INHERITING = ("model", "var"), ("var", *LATER)  # stages
 DRAWS, DRAW_BYTES = 100, 64 * 2**20
 GIBBS_WARMUP = 50
 
@@ -117,7 +118,7 @@ class Review:
             draws: Iterator[Mapping[str, Array]] = _stored_draws(run)
             if isinstance(settings, SecondStageSettings):
                 data = data.isel(series=slice(-settings.appended))
-                draws = fresh_draws(model, GIBBS_WARMUP * (not settings.independent))
+                draws = fresh_draws(model, GIBBS_WARMUP * (not settings.is_exact(data)))
             own = with_draws(settings, data, map(model.fit, draws), attrs["settings"])
         return own + self._inherited(attrs)
 

@@ -18,12 +18,18 @@ from macrovol.analysis.report.subject import Subject, span
 from macrovol.analysis.report.vars import Var, vars_of
 from macrovol.models.bvar.settings import BvarSettings
 
-PLUG_IN, PER_DRAW = "median", "draws"
+PER_DRAW = "draws"
 MOST_FAMILIES, MOST_OVERLAID = 8, 4
 USUAL_CROSS_TIGHTNESS = BvarSettings().cross_tightness
+OPTIONS = {
+    "sum_of_coefficients": ", sum of coefficients",
+    "single_unit_root": ", single unit root",
+    "pandemic": ", pandemic scaling",
+}
 SPECIFICATION = (
     *("lags", "tightness", "own_lag", "horizon"),
     *("prior", "cross_tightness", "order", "measure"),
+    *("sum_of_coefficients", "single_unit_root", "pandemic", "scale_lags"),
 )
 
 
@@ -68,6 +74,11 @@ class Family:
         every = dict.fromkeys(name for var in self.members for name in var.labels["shock"])
         return chosen(self.subject, "shocks", list(every))
 
+    def traced_by(self, shock: str) -> Var:
+        """The member whose responses to it come first in `lines`."""
+        having = (var for var in self.members if shock in var.labels["shock"])
+        return min(having, key=lambda var: var.entry.model.get("uncertainty") == PER_DRAW)
+
     def lines(self, variable: str, shock: str) -> dict[str, xr.Dataset]:
         """Summaries over (horizon, series), by a second stage's method or else by run."""
         found = {}
@@ -87,7 +98,11 @@ class Family:
         model, size = entry.model, entry.attrs["settings"]["var"]["size"]
         words = "VAR" if size == "all" else f"{size} VAR"
         words += f" with {counted(model['lags'], 'lag')}"
-        words += f" and tightness {model['tightness']:g}"
+        is_estimated = model["tightness"] == "auto"
+        words += (
+            " and estimated tightness" if is_estimated else f" and tightness {model['tightness']:g}"
+        )
+        words += "".join(text for key, text in OPTIONS.items() if model.get(key))
         if isinstance(model["own_lag"], dict):
             words += ", own-lag means by series"
         elif model["own_lag"] != 1:

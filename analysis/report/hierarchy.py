@@ -1,5 +1,7 @@
 """What the sections on a Hierarchical VAR know of its run."""
 
+import pandas as pd
+
 from macrovol.analysis.inputs import inputs_of
 from macrovol.analysis.report.subject import Entry, Subject, period_name
 from macrovol.models.hivar.settings import AGGREGATE, INSTRUMENT, variable_of
@@ -20,6 +22,14 @@ class Hierarchy:
         groups = self.constants["group"].to_series()
         self.sector_of = groups[~groups.str.casefold().isin([AGGREGATE, INSTRUMENT])]
         self.converged = entry.converged
+
+    @property
+    def index(self) -> pd.Series | None:
+        """The featured shock's, by sector."""
+        if not (name := self.entry.model["named"][self.shocks[0]]["index"]):
+            return None
+        indexes = self.constants["sector_indexes"].to_pandas().rename(columns=str.casefold)
+        return indexes[name.casefold()]
 
     def variables(self) -> dict[str, list[str]]:
         """The sectors' series by variable, for the three commonest variables that recur."""

@@ -22,6 +22,8 @@ def multiples(
     converged: bool,
     columns: int = 5,
     labels: tuple[str, str] = ("", ""),
+    heading: str = "",
+    width: float = charts.WIDTH,
 ) -> tuple[charts.Sheet, dict[str, Axes]]:
     """Titled panels for the first `MOST_PANELS` names, with `labels` on the outer x and y axes."""
     shown = list(names)[:MOST_PANELS]
@@ -32,14 +34,20 @@ def multiples(
         (rows, columns),
         max(0.8, 1.8 / rows),
         legend,
+        heading=heading,
         converged=converged,
         margins=margins,
-        gaps=(0.42, 0.42),
+        gaps=(0.5, 0.42 + 0.08 * bool(labels[0] and len(shown) % columns)),
+        width=width,
     )
     placed = {}
     for at, name in enumerate(shown):
         axes = placed[name] = sheet.figure.add_subplot(sheet.grid[divmod(at, columns)])
-        axes.set_title(charts.label(name, 78 // columns))
+        axes.set_label(name)
+        axes.set_title(
+            charts.label(name, int(78 * width / charts.WIDTH) // columns),
+            size=7 if columns > 4 else 8.5,
+        )
         axes.set_xlabel(labels[0] * (at + columns >= len(shown)))
         axes.set_ylabel(labels[1] * (at % columns == 0))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
@@ -58,7 +66,8 @@ def _stacked(axes: Axes, x: Any, parts: xr.DataArray, **style: Any) -> list[Any]
 
 
 def shares_figure(shares: xr.DataArray, unit: str, converged: bool) -> Figure:
-    """Stacked percentages (horizon, series, part)."""
+    """Stacked percentages (horizon, series, part). What is left over would dwarf the rest."""
+    shares = shares.drop_sel(part=OTHERS, errors="ignore")
     names = [str(name) for name in shares["part"].values]
     sheet, placed = multiples(
         shares["series"].values, names, converged, 4, (f"{unit.capitalize()}s", "Percent")
@@ -70,7 +79,7 @@ def shares_figure(shares: xr.DataArray, unit: str, converged: bool) -> Figure:
     for name, axes in placed.items():
         areas = _stacked(axes, shares["horizon"].values, shares.sel(series=name))
         charts.horizon_axis(axes)
-        axes.set_ylim(0, 100)
+        axes.set_ylim(0, min(100, max(1, 1.25 * float(shares.sel(series=name).sum("part").max()))))
     return sheet.finish(areas)
 
 
@@ -79,10 +88,11 @@ def decomposition_figure(parts: xr.DataArray, converged: bool) -> Figure:
     names = [str(name) for name in parts["part"].values]
     sheet, placed = multiples(parts["series"].values, [*names, "sum"], converged, columns=2)
     time = charts.years(parts.indexes["time"])
+    stroke = min(0.45, max(0.12, 100 / len(time)))  # so that a dense line hides no area
     for name, axes in placed.items():
         values = parts.sel(series=name)
         for signed in (values.clip(min=0), values.clip(max=0)):
             areas = _stacked(axes, time, signed, step="mid")
-        line = axes.plot(time, values.sum("part"), color="black", lw=0.45, drawstyle="steps-mid")
+        line = axes.plot(time, values.sum("part"), color="black", lw=stroke, drawstyle="steps-mid")
         charts.time_axis(axes, parts.indexes["time"])
     return sheet.finish([*areas, *line])

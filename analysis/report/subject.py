@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 import pandas as pd
 import xarray as xr
 
+from macrovol.analysis.recessions import Calendar, calendar_of
 from macrovol.storage.catalogue import DAMAGED
 from macrovol.storage.errors import DamagedRun, NewerFormat, StoreError
-from macrovol.storage.lookup import STRUCTURAL
+from macrovol.storage.lookup import PARTS
 from macrovol.storage.run import COMPLETE, Run
 from macrovol.storage.selection import as_periods
 from macrovol.storage.store import Store
 
 Value = TypeVar("Value")
 NOT_RUN = "not run"
-LEADING = ("model", "montecarlo")  # the stages that a report can be about
+LEADING = ("model", "montecarlo", "evaluation")  # the stages that a report can be about
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Entry:
     @property
     def has_own_verdict(self) -> bool:
         """A structural run has its model's, and needs a mention only if its draws are lacking."""
-        return self.stage != STRUCTURAL
+        return self.stage not in PARTS
 
     @property
     def converged(self) -> bool:
@@ -78,6 +79,11 @@ class Subject:
         self._made: dict[object, Any] = {}
         self._runs: dict[str, Run] = {}
         self._summaries: dict[tuple[str, str], xr.Dataset] = {}
+
+    @property
+    def recessions(self) -> Calendar:
+        choice = self.record.get("report", {}).get("recessions", "auto")
+        return calendar_of(self.lead.attrs if self.lead else {}, choice)
 
     def _entry(self, run_id: str, label: str, stage: str) -> Entry:
         try:

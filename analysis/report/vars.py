@@ -10,7 +10,7 @@ import xarray as xr
 from macrovol.analysis.inputs import is_standardized
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.structural.settings import STRUCTURAL
-from macrovol.storage.lookup import LATER
+from macrovol.storage.lookup import IDENTIFIED, TRACING
 from macrovol.storage.run import COMPLETE
 
 TRACED = ("responses", "variance_shares")
@@ -55,6 +55,13 @@ class Var:
         dim = "component" if self.has_factors else "shock" if self.entry.has("shocks") else None
         return [str(name) for name in posterior[dim].values] if dim else []
 
+    @property
+    def usual_responses(self) -> str:
+        """The variable to show. Levels are the default where the papers show them."""
+        levels = self.subject.record.get("report", {}).get("levels")
+        is_wanted = self.has_factors if levels is None else levels
+        return "level_responses" if is_wanted and self.holder("level_responses") else "responses"
+
     def holder(self, variable: str) -> Entry | None:
         """A bvar's own run has more draws than its structural one, so it is asked first."""
         later = self.structural
@@ -88,8 +95,9 @@ class Var:
 
 
 def vars_of(subject: Subject) -> list[Var]:
-    """Those that have responses, the featured run's first."""
-    later = {entry.label: entry for entry in subject.complete if entry.stage in LATER}
+    """Those that have responses to their own or to Cholesky shocks, the featured run's first."""
+    identified = {entry.label for entry in subject.entries if entry.stage == IDENTIFIED}
+    later = {x.label: x for x in subject.complete if x.stage in ("effects", *TRACING)}
     models = {entry.label: entry for entry in subject.complete if entry.stage in ("model", "var")}
     for label, entry in later.items():  # one run can be traced in several ways
         parent = subject.entry(entry.attrs["parent"]["id"])
@@ -98,6 +106,8 @@ def vars_of(subject: Subject) -> list[Var]:
     found = []
     for label, entry in models.items():
         effects = later.get(f"{label}/effects") or subject.effects(entry)
+        if f"{label}/{IDENTIFIED}" in identified and not effects:
+            continue  # a bvar's run holds Cholesky responses that this label did not ask for
         var = Var(subject, label, entry, effects, later.get(f"{label}/{STRUCTURAL}"))
         found += [var] * bool(var.holder("responses"))
     return found

@@ -82,6 +82,8 @@ def _of_sampling(subject: Subject, unreadable: list[str]) -> Verdict:
     judged = [entry.convergence for entry in entries if entry.convergence["rhat"]]
     if unreadable:
         headline = "Some stored draws cannot be read, so this report is incomplete."
+    elif all(entry.stage == "solution" for entry in entries):
+        headline = "Every economy has one stable solution."
     elif not judged:
         headline = "The run that this one reads converged."
     else:

@@ -8,7 +8,7 @@ from typing import Any
 from macrovol.analysis.escaping import printable
 from macrovol.storage.catalogue import flatten
 from macrovol.storage.errors import PartialRunWarning
-from macrovol.storage.run import DRAW_GROUPS, Run
+from macrovol.storage.run import DRAW_GROUPS, SOLUTION, Run
 from macrovol.storage.volatility import volatility_name
 
 PROVENANCE = (
@@ -39,6 +39,10 @@ def _verdict(run: Run) -> list[str]:
     size = f"{attrs['chains']} chains of {attrs['draws']} draws"
     if "replications" in attrs:
         size = f"{attrs['replications']} replications, each with {size}"
+    if "origins" in attrs:
+        size = f"{attrs['origins']} origins, each with at least {size}"
+    if not attrs["chains"]:
+        size = "solved, with no draws" if attrs["stage"] == SOLUTION else "computed from other runs"
     if not verdict:
         finished = ", ".join(map(str, run.finished_draws))
         return [

@@ -8,7 +8,8 @@ import typer
 
 import macrovol
 from macrovol.analysis.escaping import printable_lines
-from macrovol.cli import data, montecarlo, refresh, service, store, study
+from macrovol.cli import data, evaluate, montecarlo, refresh, service, store, study
+from macrovol.flows.collecting import collect_seldom
 from macrovol.flows.errors import StudyError
 from macrovol.sources.errors import DataError
 from macrovol.storage.errors import StoreError, is_remote_error
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(study.app)
+app.add_typer(evaluate.app)
 app.add_typer(montecarlo.app)
 app.add_typer(refresh.app)
 app.add_typer(service.app)
@@ -43,6 +45,7 @@ def describe(
 
 
 def main() -> None:
+    collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks is no error
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

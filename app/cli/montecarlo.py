@@ -54,8 +54,7 @@ def montecarlo(
 ) -> None:
     """Simulate, estimate and score many times, to see whether a model recovers the truth."""
     from macrovol.cli.progress import ProgressDisplay
-    from macrovol.cli.tables import print_trouble
-    from macrovol.cli.terminal import say
+    from macrovol.cli.tables import print_files, print_trouble
     from macrovol.flows.execution.executor import execute
     from macrovol.flows.montecarlo.execute import run_experiments
     from macrovol.storage.store import Store
@@ -74,6 +73,5 @@ def montecarlo(
         )
     scored = _print_experiments(result)
     print_trouble(result)
-    for name, url in result.files.items():
-        say(f"{name.capitalize()}: {url}")
+    print_files(result.files)
     raise typer.Exit(0 if scored and not result.failed else 1)

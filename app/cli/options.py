@@ -32,6 +32,9 @@ Overrides = Annotated[
 Baseline = Annotated[
     bool, Option("--baseline", help="Only the unswept settings, and no downstream stages.")
 ]
+Evaluate = Annotated[
+    bool, Option("--evaluate", help="The study's evaluation, in place of its runs.")
+]
 Webhook = Annotated[
     str | None,
     Option(metavar="URL", envvar="MACROVOL_WEBHOOK", help="Post success and failure to it."),

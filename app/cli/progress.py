@@ -12,7 +12,7 @@ from rich.table import Column
 from macrovol.analysis.escaping import printable
 from macrovol.cli.terminal import console, duration, say
 from macrovol.flows.execution.outcomes import Observer, Outcome
-from macrovol.flows.planning.runs import Plan
+from macrovol.flows.planning.runs import Plan, RunPlan
 
 LOG_SECONDS = 30.0
 
@@ -56,6 +56,14 @@ class ProgressDisplay(Observer):
         self.total = sum(run.estimate.seconds for run in runs)
         self.done = self.inherited = 0.0
 
+    def revised(self, planned_id: str, run: Plan) -> None:
+        with self.lock:
+            self._revise(planned_id, run)
+
+    def _revise(self, planned_id: str, run: Plan) -> None:
+        self.total += run.estimate.seconds - self.runs.pop(planned_id).estimate.seconds
+        self.runs[run.id] = run
+
     def noted(self, note: str) -> None:
         self.bars.console.print(f"Note: {printable(note)}", style="yellow", soft_wrap=True)
 
@@ -81,12 +89,20 @@ class ProgressDisplay(Observer):
             run = self.runs.get(run_id)
             if run is None or chain >= run.progress[0]:
                 return
+            while isinstance(run, RunPlan) and sweeps > run.progress[1]:
+                if not (draws := run.round_after(run.draws)):
+                    break
+                self._revise(run_id, run := run.with_draws(draws))
             resumed = chain not in self.sweeps.get(run_id, {})
             self.inherited += self._credit(run, chain, sweeps) * resumed
             if run_id not in self.shown:
-                total = math.prod(run.progress)
-                self.shown[run_id] = self.bars.add_task(printable(run.label), total=total, left="")
-            self.bars.update(self.shown[run_id], completed=sum(self.sweeps[run_id].values()))
+                self.shown[run_id] = self.bars.add_task(printable(run.label), left="")
+            self.bars.update(
+                self.shown[run_id],
+                total=math.prod(run.progress),
+                completed=sum(self.sweeps[run_id].values()),
+                left=f"to {run.size['draws']} draws" if run.grows else "",
+            )
             self._refresh()
 
     def ended(self, outcome: Outcome) -> None:
@@ -103,9 +119,9 @@ class ProgressDisplay(Observer):
         now, worked = time.monotonic(), self.done - self.inherited
         left = f"{self.count - len(self.runs)} of {self.count} runs"
         if worked > 0.01 * (self.total - self.inherited) and self.runs:
-            left += (
-                f", about {duration((self.total - self.done) * (now - self.began) / worked)} left"
-            )
+            word = "at least" if any(run.grows for run in self.runs.values()) else "about"
+            seconds = (self.total - self.done) * (now - self.began) / worked
+            left += f", {word} {duration(seconds)} left"
         self.bars.update(self.overall, total=self.total, completed=self.done, left=left)
         if not self.live and now - self.logged > LOG_SECONDS:
             say(f"{self.done / self.total:.0%}: {left}")

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 BOUND = "NUMBER|DIM=VALUE"
-UNITLESS = ("center", "scale", "transform", "group", "variance_shares")
 
 
 def _quantiles(texts: list[str]) -> list[float]:
@@ -52,7 +51,7 @@ def _asked(
     store: "Store", reference: str, variable: str, ask: "Callable[[StoredRun], xr.DataArray]"
 ) -> "xr.DataArray":
     """Ask a run, and say where the answer came from, or where to look for one."""
-    from macrovol.storage.lookup import COMMON, STRUCTURAL, has_result
+    from macrovol.storage.lookup import COMMON, IDENTIFIED, STRUCTURAL, has_result
 
     run = store[reference]
     try:
@@ -69,8 +68,10 @@ def _asked(
         raise
     holder = run if array.attrs["run"] == run.id else store.run(array.attrs["run"])
     if holder is not run:
-        say(f"From the run's effects, {holder.id}.")
-    is_papers = holder.attrs["stage"] == "effects" or variable == "shocks"
+        names = {IDENTIFIED: "identified shocks", STRUCTURAL: "effects"}
+        what = names.get(holder.attrs["stage"], holder.attrs["stage"])
+        say(f"From the run's {what}, {holder.id}.")
+    is_papers = holder.attrs["stage"] == "effects" or (variable == "shocks" and holder is run)
     if (
         is_papers
         and {"shock", "source", "part"} & set(array.dims)
@@ -85,9 +86,10 @@ def _asked(
 
 def _frequency(store: "Store", result: "xr.Dataset") -> str | None:
     """That of the result's runs, if they share one. A single date would not tell it."""
+    from macrovol.cli.results import DATED
     from macrovol.storage.selection import as_periods
 
-    if "time" not in result.coords:
+    if DATED.isdisjoint(result.coords):
         return None
     times = (run.group("observed_data").indexes["time"] for run in _runs_of(store, result))
     first, *others = {as_periods(time).freqstr for time in times}
@@ -100,14 +102,9 @@ def _runs_of(store: "Store", result: "xr.Dataset") -> list["StoredRun"]:
 
 
 def _units_note(store: "Store", result: "xr.Dataset", variable: str) -> str | None:
-    from macrovol.analysis.inputs import is_standardized
+    from macrovol.analysis.inputs import in_standard_deviations
 
-    by_series = {"series", "aggregate", "sector_series"}.intersection(result.coords)
-    if (
-        by_series
-        and variable not in UNITLESS
-        and any(map(is_standardized, _runs_of(store, result)))
-    ):
+    if any(in_standard_deviations(run, variable, result) for run in _runs_of(store, result)):
         return (
             "The series were standardised, so a result that has units is in their standard "
             'deviations. The variable "scale" holds those.'

@@ -35,7 +35,7 @@ def refresh(
 ) -> None:
     """Archive a study's new vintages, estimate it on each, and publish what converged."""
     from macrovol.cli.progress import ProgressDisplay
-    from macrovol.cli.terminal import say
+    from macrovol.cli.tables import print_files
     from macrovol.flows.execution.executor import Executor
     from macrovol.flows.refresh.vintages import Refresh, parse_span
     from macrovol.flows.refresh.webhook import reported
@@ -55,8 +55,7 @@ def refresh(
         result = Refresh(loaded, Archive(archive_url(data), offline), executor, baseline).run(span)
         report(result)
     print("\n".join(result.lines()))
-    for name, url in result.files.items():
-        say(f"{name.capitalize()}: {url}")
+    print_files(result.files)
     raise typer.Exit(0 if result.succeeded else 1)
 
 

@@ -27,7 +27,7 @@ def report(
     ] = None,
     export: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Also write charts as PNG and PDF, tables as CSV and LaTeX."),
+        Option(metavar="DIR", help="Also write charts and tables as files, and as one workbook."),
     ] = None,
     store: options.Store = None,
 ) -> None:

@@ -14,6 +14,7 @@ from macrovol.analysis.escaping import printable
 from macrovol.storage.errors import StoreError
 
 MOST_TABLE_ROWS = 100_000
+DATED = {"time", "origin"}
 
 
 def tell(message: str) -> None:
@@ -60,6 +61,6 @@ def print_result(result: xr.Dataset, frequency: str | None) -> None:
             "--format csv or --output FILE."
         )
     frame = pd.concat(export.frames(result))
-    if frequency:
-        frame["time"] = frame["time"].dt.to_period(frequency).astype(str).to_numpy(object)
+    for name in DATED.intersection(frame) if frequency else ():
+        frame[name] = frame[name].dt.to_period(frequency).astype(str).to_numpy(object)
     print_frame(frame)

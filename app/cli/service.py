@@ -36,6 +36,7 @@ def _absolute(location: str | None) -> str | None:
 
 def _prepare(study: str, overrides: list[str] | None, **choices: Any) -> tuple["Study", "Options"]:
     """Refuse here all that can be seen from here. Only the runner can check its own archive."""
+    from macrovol.flows.evaluation.plan import design_of, plan_evaluation
     from macrovol.flows.execution.executor import check_cluster_options
     from macrovol.flows.planning.study_plan import plan_study
     from macrovol.flows.refresh.webhook import check_webhook
@@ -52,8 +53,11 @@ def _prepare(study: str, overrides: list[str] | None, **choices: Any) -> tuple["
     check_webhook(chosen.webhook)
     if chosen.vintage:
         Vintage.parse(chosen.vintage)
+    if chosen.evaluate:
+        design_of(loaded.specifications)
     if not any(settings.sources() for settings in loaded.data_settings()):
-        plan_study(loaded, Archive(archive_url(None), offline=True), baseline_only=chosen.baseline)
+        plan = plan_evaluation if chosen.evaluate else plan_study
+        plan(loaded, Archive(archive_url(None), offline=True), baseline_only=chosen.baseline)
     return loaded, chosen
 
 
@@ -109,6 +113,7 @@ def submit(
     workers: options.Workers = None,
     overrides: options.Overrides = None,
     baseline: options.Baseline = False,
+    evaluate: options.Evaluate = False,
 ) -> None:
     """Hand a study and its files to a Prefect server, print the job's id, and return."""
     from macrovol.cli.terminal import say
@@ -125,6 +130,7 @@ def submit(
         scheduler=scheduler,
         workers=workers,
         baseline=baseline,
+        evaluate=evaluate,
     )
     with connected() as client:
         job = submissions.short_id(submissions.submit(client, loaded, chosen))

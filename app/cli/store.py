@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from macrovol.cli import options, query, report, upkeep
+from macrovol.cli import browse, options, query, report, upkeep
 from macrovol.cli.store_options import Run, load_libraries, pairs
 
 app = typer.Typer()
@@ -92,5 +92,5 @@ def derive(
     print(new.id)
 
 
-for module in (query, report, upkeep):
+for module in (query, report, browse, upkeep):
     app.add_typer(module.app)

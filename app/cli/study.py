@@ -14,26 +14,8 @@ from macrovol.presets import presets
 if TYPE_CHECKING:
     import xarray as xr
 
-    from macrovol.flows.planning.study_plan import StudyPlan
-    from macrovol.storage.store import Store
 
 app = typer.Typer()
-
-
-def _plan(
-    study: str,
-    data: str | None,
-    offline: bool,
-    vintage: str | None,
-    overrides: list[str] | None,
-    baseline: bool,
-    store: "Store",
-    montecarlo: bool | None = False,
-) -> "StudyPlan":
-    from macrovol.studies import make_plan
-
-    changes = options.parse_overrides(overrides)
-    return make_plan(study, data, offline, vintage, changes, baseline, montecarlo, store)
 
 
 def _contents(data: "xr.Dataset") -> str:
@@ -78,16 +60,21 @@ def check(
     workers: options.Workers = None,
     overrides: options.Overrides = None,
     baseline: options.Baseline = False,
+    evaluate: options.Evaluate = False,
 ) -> None:
     """Validate a study, load its data, list its runs, and estimate time and disk."""
     from macrovol.cli.tables import SHORT_ID
     from macrovol.cli.terminal import duration, print_table, say
     from macrovol.flows.planning.limits import require_room
+    from macrovol.flows.planning.speed import slowness
     from macrovol.flows.sampling.lifecycle import is_finished
     from macrovol.storage.store import Store
+    from macrovol.studies import make_evaluation, make_plan
 
     results = Store(store_url(store))
-    plan = _plan(study, data, offline, vintage, overrides, baseline, results, None)
+    changes = options.parse_overrides(overrides)
+    given = study, data, offline, vintage, changes, baseline
+    plan = make_evaluation(*given) if evaluate else make_plan(*given, None, results)
     results.check_format(plan.study.name)
     require_room(results, list(plan.runs.values()))
     for note in plan.notes:
@@ -112,14 +99,16 @@ def check(
         )
     print_table(["id", "run", "state", "sample", "series", "sweeps"], rows, text_columns=4)
     cores = workers or os.cpu_count() or 1
-    chained = (run for run in pending if run.stage != "montecarlo")
+    chained = (run for run in pending if run.stage not in ("montecarlo", "evaluation"))
     longest = max((run.estimate.seconds / run.progress[0] for run in chained), default=0)
-    seconds = max(longest, sum(run.estimate.seconds for run in pending) / cores)
+    seconds = slowness() * max(longest, sum(run.estimate.seconds for run in pending) / cores)
     megabytes = sum(run.estimate.disk_bytes for run in pending) / 1e6
     print(
         f"{len(pending)} of {len(plan.runs)} runs to do: roughly {duration(seconds)} of sampling "
         f"on {cores} core{'s' * (cores > 1)}, and {megabytes:,.0f} MB."
     )
+    if any(run.extent.endswith("+") for run in pending):
+        print("A run marked + is counted to the end of its next round, and goes on if it must.")
 
 
 @app.command()
@@ -136,16 +125,16 @@ def run(
 ) -> None:
     """Run a study. Finished runs are reused, and unfinished ones resumed."""
     from macrovol.cli.progress import ProgressDisplay
-    from macrovol.cli.tables import print_closing
-    from macrovol.cli.terminal import say
+    from macrovol.cli.tables import print_closing, print_files
     from macrovol.flows.execution.executor import execute
     from macrovol.storage.store import Store
+    from macrovol.studies import plan_to_run
 
     with ProgressDisplay() as display:
         results = Store(store_url(store))
-        plan = _plan(study, data, offline, vintage, overrides, baseline, results)
+        changes = options.parse_overrides(overrides)
+        plan = plan_to_run(study, data, offline, vintage, changes, baseline, results)
         result = execute(plan, results, scheduler=scheduler, workers=workers, observer=display)
     print_closing(result)
-    for name, url in result.files.items():
-        say(f"{name.capitalize()}: {url}")
+    print_files(result.files)
     raise typer.Exit(1 if result.failed else 0)

@@ -86,3 +86,8 @@ def print_jobs(jobs: list[dict[str, Any]]) -> None:
         for run in job["runs"]:
             if run["message"]:
                 say(f"{run['run']}: {run['message']}", "red")
+
+
+def print_files(files: Mapping[str, str]) -> None:
+    for name, url in files.items():
+        say(f"{name.capitalize()}: {url}")

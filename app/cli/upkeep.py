@@ -65,7 +65,7 @@ def remove(
 ) -> None:
     """Delete runs and their checkpoints for good."""
     from macrovol.cli.results import print_frame, tell
-    from macrovol.storage.lookup import STRUCTURAL
+    from macrovol.storage.lookup import FORECAST, NOWCAST, TRACING, TRACK
     from macrovol.storage.maintenance import dependants, remove_run
     from macrovol.stores import open_store
 
@@ -77,7 +77,8 @@ def remove(
             )
     ids, table = list(dict.fromkeys(map(results.resolve, runs))), results.runs()
     readers = dependants(table, ids)
-    parts = set(table["id"][table["stage"].eq(STRUCTURAL)])  # they go with their models
+    own = table["stage"].isin([*TRACING, FORECAST, NOWCAST, TRACK])  # they go with their models
+    parts = set(table["id"][own])
     if (others := [run for run in readers if run not in parts]) and not with_dependants:
         raise StoreError(
             f"Other runs read this, {len(others)} in all, such as {others[0]}. "

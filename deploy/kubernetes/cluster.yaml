@@ -12,7 +12,7 @@ spec:
       securityContext: { runAsNonRoot: true }
       containers:
         - name: worker
-          image: macrovol:0.2.0
+          image: macrovol:0.3.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
           envFrom: [{ secretRef: { name: macrovol } }] # the credentials of an s3:// store
           resources:
@@ -23,7 +23,7 @@ spec:
       securityContext: { runAsNonRoot: true }
       containers:
         - name: scheduler
-          image: macrovol:0.2.0
+          image: macrovol:0.3.0
           args: [dask, scheduler]
           ports:
             - { name: tcp-comm, containerPort: 8786 }

@@ -13,6 +13,7 @@ import dask.config
 import dask.system
 from distributed import Client, LocalCluster
 
+from macrovol.flows import collecting
 from macrovol.flows.cluster import access
 from macrovol.flows.cluster.connection import Cluster
 from macrovol.flows.cluster.processes import child, log_tail
@@ -62,7 +63,7 @@ def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
     options = ["--nworkers", str(workers), "--nthreads", "1", "--memory-limit", "0"]
     options += ["--host", "127.0.0.1", "--no-dashboard", "--local-directory", str(scratch)]
     options += [f"--tls-{part}={key}" for part in ("ca-file", "cert", "key")]
-    options += access.worker_options()
+    options += [*access.worker_options(), f"--preload={collecting.__name__}"]
     log = scratch / "workers.log"
     environment = os.environ | WORKER_ENVIRONMENT | {"MACROVOL_CACHE": str(cache_root().resolve())}
     with dask.config.set(access.NO_PAGES):
@@ -85,14 +86,18 @@ def _local(workers: int, scratch: Path) -> Iterator[Cluster]:
         ) as process,
         _owned(local) as cluster,
     ):
-        deadline = time.monotonic() + START_SECONDS
-        while cluster.threads < workers:
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise StudyError(
-                    f"Only {cluster.threads} of {workers} Dask workers started. Try fewer, with "
-                    f"--workers. Their log ends:\n{log_tail(log)}"
-                )
-            time.sleep(0.05)
+
+        def wait() -> None:
+            deadline = time.monotonic() + START_SECONDS
+            while cluster.threads < workers:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise StudyError(
+                        f"Only {cluster.threads} of {workers} Dask workers started. Try fewer, "
+                        f"with --workers. Their log ends:\n{log_tail(log)}"
+                    )
+                time.sleep(0.05)
+
+        cluster.wait_until_started = wait
         yield cluster
 
 

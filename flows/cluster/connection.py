@@ -27,6 +27,7 @@ class Cluster:
         self.stopping = threading.Event()
         self.topic = f"macrovol-{os.urandom(8).hex()}"
         self.on_progress: Callable[[str, int, int], None] = lambda run_id, chain, sweeps: None
+        self.wait_until_started: Callable[[], None] = lambda: None  # for workers that we launched
         self._futures: set[Future] = set()
         self._lock, self._connecting = threading.Lock(), threading.Lock()
         self._threads = 0

@@ -9,9 +9,11 @@ from collections.abc import Callable
 from macrovol.flows.cluster.connection import URGENT, Cluster
 from macrovol.flows.cluster.fingerprint import code_fingerprint, mismatch
 from macrovol.flows.errors import StudyError
-from macrovol.flows.planning.runs import Plan
+from macrovol.flows.planning.runs import DOWNSTREAM, Plan
 from macrovol.flows.sampling.work import rehearse
 from macrovol.storage.store import Store
+
+MOST_COMPILERS = 8  # a sweep has about that many steps to share out
 
 
 def _fingerprint_probe() -> Callable[[], str]:
@@ -38,6 +40,7 @@ def _store_problem(url: str, token: str) -> str | None:
 
 def check_workers(cluster: Cluster, store: Store, waiting: Callable[[str], None]) -> None:
     client = cluster.client
+    cluster.wait_until_started()
     if not cluster.threads:
         waiting("Waiting for a worker")
         client.submit(int, pure=False).result()  # an adaptive cluster grows only for a task
@@ -69,18 +72,20 @@ def _kernel_choice(run: Plan) -> str:
 
 
 class Compiler:
-    """Has one worker compile a run's kernels, so that the rest load them from the cache."""
+    """Has a few workers compile a run's kernels between them, so that the rest load them."""
 
     def __init__(self, cluster: Cluster, store: Store) -> None:
         self.cluster, self.store = cluster, store
         self._done: set[str] = set()
-        self._lock = threading.Lock()  # one run at a time, since models share kernels
+        self._locks: dict[str, threading.Lock] = {}
 
     def prepare(self, run: Plan) -> None:
-        if (choice := _kernel_choice(run)) in self._done:
-            return
-        with self._lock:
+        choice = _kernel_choice(run)
+        with self._locks.setdefault(choice, threading.Lock()):
             if choice not in self._done:
+                # A later stage has few kernels, and finds the workers busy.
+                count = 1 if run.stage in DOWNSTREAM else min(self.cluster.threads, MOST_COMPILERS)
                 with contextlib.suppress(Exception):  # a run that cannot start reports that itself
-                    self.cluster.gather(rehearse, [(self.store, run)], "compile", URGENT)
+                    calls = [(self.store, run)] * max(count, 1)
+                    self.cluster.gather(rehearse, calls, "compile", URGENT)
                 self._done.add(choice)

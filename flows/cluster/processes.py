@@ -6,7 +6,6 @@ rather than through multiprocessing, so a user's script needs no main guard.
 """
 
 import contextlib
-import gc
 import os
 import runpy
 import signal
@@ -19,7 +18,8 @@ from pathlib import Path
 
 import psutil
 
-YOUNG_OBJECTS = 100_000  # between collections; Python's 700 costs a fifth of a server's imports
+from macrovol.flows.collecting import collect_seldom
+
 WATCH_SECONDS = 0.2
 
 
@@ -93,7 +93,7 @@ def _end_with(parent_id: int) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(YOUNG_OBJECTS)
+    collect_seldom()
     threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
     del sys.argv[:2]
     runpy.run_module(sys.argv[0], run_name="__main__")

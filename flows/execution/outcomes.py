@@ -1,5 +1,6 @@
 """What became of a study's runs, and how to watch it happen."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +10,9 @@ import pandas as pd
 from macrovol.analysis.cautions.listing import stored_lines
 from macrovol.flows.planning.runs import Plan
 from macrovol.storage.catalogue import catalogue
-from macrovol.storage.lookup import STRUCTURAL
+from macrovol.storage.display import Facts, Shown, run_facts, some
+from macrovol.storage.errors import StoreError
+from macrovol.storage.lookup import PARTS
 from macrovol.storage.store import Store
 
 
@@ -22,15 +25,18 @@ class Outcome:
 
     @property
     def part_of(self) -> str | None:
-        """The label of the model, if this is the run of its responses and decompositions."""
+        """The label of the model, if this is the run of its responses or its nowcasts."""
         model, _, last = self.label.rpartition("/")
-        return model if model and last == STRUCTURAL else None
+        return model if model and last in PARTS else None
 
 
 class Observer:
     """Hears of a study's progress, from any thread. This one does nothing with it."""
 
     def planned(self, runs: Sequence[Plan]) -> None: ...
+
+    def revised(self, planned_id: str, run: Plan) -> None:
+        """The run is about to start, and may have another id, now that its parent has ended."""
 
     def noted(self, note: str) -> None: ...
 
@@ -44,8 +50,8 @@ class Observer:
     def ended(self, outcome: Outcome) -> None: ...
 
 
-@dataclass(frozen=True)
-class StudyResult:
+@dataclass(frozen=True, repr=False)
+class StudyResult(Shown):
     """The runs of one execution of a study. `baseline` is an id, if the baseline was run."""
 
     name: str
@@ -53,6 +59,16 @@ class StudyResult:
     outcomes: list[Outcome]
     baseline: str | None
     files: dict[str, str]  # the addresses of what was written for people to look at
+
+    def _facts(self) -> tuple[str, Facts]:
+        facts = {}
+        with contextlib.suppress(StoreError):  # the baseline may have failed before it was stored
+            run = self.store[self.name]
+            facts = run_facts(run.attrs, run.group("observed_data"))
+        facts = {key: text for key, text in facts.items() if key in ("Model", "Data")}
+        facts |= {"Verdict": self.tally(), "Failed": some(each.label for each in self.failed)}
+        facts |= {"Report": self.files.get("report", "")}
+        return f"Study {self.name}", {key: text for key, text in facts.items() if text}
 
     @property
     def failed(self) -> list[Outcome]:

@@ -1,6 +1,7 @@
 """The Prefect server that a flow reports to: the user's own, or one started for the occasion."""
 
 import contextlib
+import functools
 import logging
 import os
 import secrets
@@ -143,26 +144,39 @@ def start_server(
         yield wait
 
 
+def is_temporary() -> bool:
+    """Whether flows need a server of ours."""
+    return not os.environ.get("PREFECT_API_URL")
+
+
 def new_password() -> str:
     return f"macrovol:{secrets.token_hex(16)}"
 
 
 @contextlib.contextmanager
-def prefect_server(scratch: Path) -> Iterator[Connect]:
+def prefect_server(scratch: Path, later: bool = False) -> Iterator[Connect]:
     """Start a temporary server unless PREFECT_API_URL names one, and yield a way to connect.
 
-    Starting does not wait, so that the cluster's start and compilation overlap with it.
+    Starting does not wait, so that the cluster's start and the first runs overlap with it. With
+    `later`, it is connecting that starts the server.
     """
     disable_telemetry()
     bypass_proxies()
     password = new_password()
     with contextlib.ExitStack() as stack:
-        wait = None
-        if not os.environ.get("PREFECT_API_URL"):
-            wait = stack.enter_context(start_server(scratch, free_port(), password, lasting=False))
+
+        @functools.cache
+        def start() -> Callable[[], str] | None:
+            if not is_temporary():
+                return None
+            return stack.enter_context(start_server(scratch, free_port(), password, lasting=False))
+
+        if not later:
+            start()
 
         @contextlib.contextmanager
         def connect() -> Iterator[None]:
+            wait = start()
             import prefect.main  # noqa: F401  (slow, so done while the server starts)
 
             server = pointed_at(wait(), password) if wait else contextlib.nullcontext()

@@ -1,6 +1,7 @@
 """What a study leaves for people to look at."""
 
 import contextlib
+import warnings
 from typing import Any
 
 from macrovol.storage.errors import StoreError
@@ -31,6 +32,16 @@ def write_outputs(
             folder.write(name, content)
             addresses[kind] = f"{folder.url}/{name}"
     return addresses
+
+
+def forecast_headline(store: Store, record: dict[str, Any]) -> list[str]:
+    """The report's findings on its featured forecast, if it has one."""
+    from macrovol.analysis.report.sections import forecasts, track
+    from macrovol.analysis.report.subject import Subject
+
+    subject = Subject(store, record)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return [*forecasts.findings(subject), *track.findings(subject)]
 
 
 def _newest_record(store: Store, study: str) -> dict[str, Any]:

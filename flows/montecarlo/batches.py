@@ -6,7 +6,6 @@ whichever of them survive a kill are as good as any others.
 
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,12 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from macrovol.analysis.scores import OUTCOMES, judge, score
 from macrovol.flows.montecarlo.experiment import Experiment
-from macrovol.flows.montecarlo.replication import PARTS, Replicator
+from macrovol.flows.montecarlo.replication import Replicator
 from macrovol.flows.sampling import lifecycle
+from macrovol.flows.sampling.scored import open_scored
 from macrovol.flows.sampling.warm_start import copied_starts, copy_starts
 from macrovol.storage.checkpoints import Checkpoint, Checkpoints
-from macrovol.storage.layout import FORMAT_VERSION
-from macrovol.storage.run import COMPLETE, PARTIAL
+from macrovol.storage.run import COMPLETE
 from macrovol.storage.store import Store
 
 
@@ -40,13 +39,7 @@ def open_experiment(store: Store, plan: Experiment) -> tuple[int, list[int]]:
         copy_starts(store, plan.id, plan.parent)
     before = writer.attributes() or {}
     count = max(plan.design.replications, before.get("replications", 0))
-    writer.write_group("observed_data", plan.data[["y"]].drop_attrs())
-    writer.write_group("constant_data", plan.data.drop_vars("y"))
-    writer.update(
-        **({"format_version": FORMAT_VERSION, **lifecycle.provenance(plan)} | before)
-        | {"status": PARTIAL, "error": None, "convergence": None, "scores": {}, "arrays": []}
-        | {"replications": count, **plan.fitted.size}
-    )
+    open_scored(store, plan, replications=count, **plan.fitted.size)
     missing = np.ones(count, dtype=bool)
     for batch in _batches(store, plan):
         missing[batch.sweeps : batch.sweeps + len(batch.details["errors"])] = False
@@ -79,15 +72,8 @@ def run_batch(
 
 def _collect(store: Store, plan: Experiment, count: int) -> tuple[xr.Dataset, float] | None:
     """Every replication and the seconds that they took, or None if some are missing."""
-    layout: dict[str, tuple[dict[str, Any], str]] = {
-        "rhat": ({}, "the highest R-hat of the scored variables")
-    }
-    meanings = "the true value", "the posterior median", "the share of draws below the truth"
-    for name, found in replicator(store, plan).overlaps.items():
-        for part, meaning in zip(PARTS, meanings, strict=True):
-            layout[f"{name}_{part}"] = found.coords, meaning
     results = xr.Dataset(coords={"replication": np.arange(count)})
-    for name, (coords, meaning) in layout.items():
+    for name, (coords, meaning) in replicator(store, plan).layout.items():
         values = np.empty((count, *map(len, coords.values())), np.float32)
         dims = ("replication", *coords)
         results[name] = xr.DataArray(values, coords, dims, attrs={"long_name": meaning})

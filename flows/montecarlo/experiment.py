@@ -37,7 +37,9 @@ class Experiment(Plan):
             "models": [self.fitted.id, self.simulated.id],
             "size": [sampler.chains, sampler.draws],
             "design": self.design.model_dump(
-                mode="json", include={"truth", "values", "max_rhat"}, exclude_defaults=True
+                mode="json",
+                include={"truth", "values", "max_rhat", "score_draws"},
+                exclude_defaults=True,
             ),
             "scored": self.scored,
             "parent": self.parent and vars(self.parent),
@@ -85,4 +87,5 @@ class Experiment(Plan):
     @property
     def calibrates(self) -> bool:
         """Whether the truth is a draw from a prior, so that its ranks should be uniform."""
-        return self.design.truth == "prior" and not self.design.values
+        is_drawn = self.design.truth == "prior" and not self.design.values
+        return is_drawn and self.simulated.model.kind != "multisector"

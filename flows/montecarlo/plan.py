@@ -13,12 +13,15 @@ from macrovol.flows.planning.estimates import Estimate
 from macrovol.flows.planning.first_stage import plan_model
 from macrovol.flows.planning.panels import Panels, suited_panel
 from macrovol.flows.planning.runs import Plan
+from macrovol.flows.planning.solutions import economy_of
 from macrovol.flows.planning.study_plan import StudyPlan, merged, notes_of
 from macrovol.flows.study.montecarlo import MonteCarloSettings
 from macrovol.flows.study.reading import Study, changed
 from macrovol.flows.study.settings import BASELINE, SamplerSettings, Specification
 from macrovol.flows.study.validation import suggest, validate, validate_model
-from macrovol.models.protocol import Model, ModelError, NumericalError
+from macrovol.models.multisector.settings import MultisectorSettings
+from macrovol.models.multisector.simulator import Simulator
+from macrovol.models.protocol import Model, ModelError, ModelSettings, NumericalError
 from macrovol.sources.archive import Archive
 
 TRIALS = 10
@@ -48,7 +51,7 @@ def _scored(design: MonteCarloSettings, simulated: Model, fitted: Model) -> dict
 
 def _explosions(plan: Experiment) -> list[str]:
     """A warning if the first few data sets explode, as many models' default priors make them."""
-    if plan.parent or plan.simulated.parent:
+    if plan.parent or plan.simulated.parent or "input_shares" in plan.data:
         return []
     source, count = Replicator(plan, [each.data for each in plan.samplers], []), 0
     for number in range(TRIALS):
@@ -64,9 +67,41 @@ def _explosions(plan: Experiment) -> list[str]:
     return [note] * (count > 1)
 
 
+def _economy(
+    simulated: ModelSettings, specification: Specification, panels: Panels
+) -> tuple[ModelSettings, xr.Dataset]:
+    """The economy to simulate, and a sample of it to serve as the study's panel."""
+    design, fitted = specification.montecarlo, specification.model
+    if not isinstance(simulated, MultisectorSettings) or isinstance(fitted, MultisectorSettings):
+        raise StudyError(
+            "An economy is simulated, and another model is fitted to it. Give that one under "
+            '[model], and simulate.kind = "multisector" under [montecarlo].'
+        )
+    if design.truth == "posterior" or design.values:
+        raise StudyError(
+            "An economy's truth is its settings. Give them in montecarlo.simulate, and remove "
+            "montecarlo.truth and montecarlo.values."
+        )
+    economy, accounts = economy_of(simulated, specification, panels)
+    simulator = Simulator(economy, accounts)
+    if getattr(fitted, "centered", ()) and list(getattr(fitted, "named", ())) != simulator.shocks:
+        raise StudyError(
+            "To centre priors on an economy's impacts, [model.named] must list its shocks in "
+            f"their order: {', '.join(simulator.shocks)}."
+        )
+    return economy, simulator.panel()
+
+
 def _plan(label: str, specification: Specification, panels: Panels) -> list[Plan]:
     """An experiment, after the runs that it reads."""
     design, base = specification.montecarlo, specification.sampler
+    if design.sampler.get("draws") == "auto":
+        raise StudyError(
+            'montecarlo.sampler.draws cannot be "auto": ranks are compared across replications, '
+            "which all need the same number of draws. Give that number."
+        )
+    if base.draws == "auto":
+        base = base.model_copy(update={"draws": SamplerSettings().draws})
     if design.truth == "posterior" and specification.data.blank:
         raise StudyError('montecarlo.truth = "posterior" needs real data in place of data.blank.')
     table = {"model": specification.model.model_dump(mode="json", exclude_unset=True)}
@@ -75,7 +110,10 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[Plan
         other = validate_model(changed(table, changes)["model"])
     except StudyError as error:
         raise StudyError(f"In montecarlo.simulate: {error}") from None
-    other, data_settings, data = suited_panel(panels, other, specification.data)
+    if specification.is_economy or isinstance(other, MultisectorSettings):
+        data_settings, (other, data) = specification.data, _economy(other, specification, panels)
+    else:
+        other, data_settings, data = suited_panel(panels, other, specification.data)
     model = specification.model
     if data_settings != specification.data:  # the data is in levels, for the fitted model too
         model = model.model_copy(update=model.for_levels())
@@ -83,17 +121,18 @@ def _plan(label: str, specification: Specification, panels: Panels) -> list[Plan
     *before, simulated = plan_model(f"{label}/simulated", other, base, data)
     if fitted.data.sizes["series"] != simulated.data.sizes["series"]:
         raise StudyError("The two models use different series. Change montecarlo.simulate.")
-    sampler = validate(SamplerSettings, base.model_dump() | design.sampler, "montecarlo.sampler.")
-    if fitted.model.independent:
-        sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})
-    fitted = replace(fitted, sampler=sampler)
+    table = base.model_dump(exclude_unset=True) | design.sampler
+    sampler = validate(SamplerSettings, table, "montecarlo.sampler.")
+    fitted = replace(fitted, sampler=sampler.paced(fitted.model, fitted.data))
 
     source, target = model_of(simulated, simulated.data), model_of(fitted, fitted.data)
     if rules := [Rule(block, source, simulated.data) for block in design.values]:
         check_rules(source, rules)
     sizes, count = _scored(design, source, target), design.replications
+    if design.score_draws and not any("time" in target.outputs[name].dims for name in sizes):
+        raise StudyError("montecarlo.score_draws needs a path over time in montecarlo.score.")
     from_posterior = design.truth == "posterior"
-    seconds = Estimate.of(target, sampler).seconds + 0.005
+    seconds = Estimate.of(target, fitted.sampler).seconds + 0.005
     seconds += from_posterior * simulated.sampler.warmup * source.sweep_seconds
     described = design.model_dump(mode="json", exclude={"keep", "replications"})
     experiment = Experiment(
@@ -131,6 +170,7 @@ def plan_experiments(
             raise StudyError(f'In the experiment "{label}": {error}') from None
         planned += plans
         baseline = plans[-1].id if specification == study.baseline else baseline
-    name = study.name if study.baseline.data.blank else f"{study.name}-montecarlo"
+    has_runs = not (study.baseline.data.blank or study.baseline.data.economy)
+    name = study.name + "-montecarlo" * has_runs
     runs = merged(planned, as_of)
     return StudyPlan(replace(study, name=name), runs, baseline, as_of, {}, notes_of(runs))

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from macrovol.analysis.diagnostics import screened_rhat
+from macrovol.analysis.mixing import screened_rhat
+from macrovol.analysis.scores import DRAW_CORRELATION
 from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.montecarlo.values import Rule, draw_state
 from macrovol.flows.planning.identity import chain_generator
@@ -14,7 +15,11 @@ from macrovol.flows.sampling.driver import Chain
 from macrovol.models.protocol import Array, Model, ModelError, NumericalError, State
 from macrovol.models.replication import ReplicationSettings
 
-PARTS = ("truth", "estimate", "rank")
+PARTS = {
+    "truth": "the true value",
+    "estimate": "the posterior median",
+    "rank": "the share of draws below the truth",
+}
 EXPLOSION = 1e6  # times the largest value of a series in the panel
 SIMULATION, TIES = range(2)  # the random streams of a replication, beside its chains'
 
@@ -62,6 +67,23 @@ class Replicator:
         overlaps = {name: overlap(name, self.simulated, self.fitted) for name in plan.scored}
         self.overlaps = {name: found for name, found in overlaps.items() if found}
 
+    @property
+    def layout(self) -> dict[str, tuple[dict[str, Any], str]]:
+        """The coordinates and the meaning of each of a replication's results."""
+        layout: dict[str, tuple[dict[str, Any], str]] = {
+            "rhat": ({}, "the highest R-hat of the scored variables")
+        }
+        for name, found in self.overlaps.items():
+            layout |= {f"{name}_{part}": (found.coords, text) for part, text in PARTS.items()}
+            if self._scores_draws(found):
+                others = {dim: labels for dim, labels in found.coords.items() if dim != "time"}
+                meaning = "a draw's correlation with the truth over time, averaged over the draws"
+                layout[f"{name}_{DRAW_CORRELATION}"] = others, meaning
+        return layout
+
+    def _scores_draws(self, found: Overlap) -> bool:
+        return self.plan.design.score_draws and "time" in found.coords
+
     def _generator(self, number: int, stream: int) -> np.random.Generator:
         """No model's settings enter it, so the fits of a sweep meet the same data sets."""
         entropy = np.random.SeedSequence(self.sampler.seed, spawn_key=[number, stream])
@@ -89,8 +111,8 @@ class Replicator:
         sampler, settings, chains = self.sampler, self.settings(number), []
         for place in range(sampler.chains):
             rng = chain_generator(settings, sampler.seed, place)
-            chains.append(Chain(model, sampler, rng, sampler.draws))
-            for _ in range(sampler.sweeps):
+            chains.append(Chain(model, sampler, rng, sampler.draw_count))
+            while chains[-1].sweeps < sampler.sweeps:
                 chains[-1].advance()
         return {
             name: np.array(
@@ -110,10 +132,15 @@ class Replicator:
             if not (np.isfinite(draws - true) | absent).all():
                 raise NumericalError(f"{name} is not finite")
             below, ties = (draws < true).sum(axis=(0, 1)), (draws == true).sum(axis=(0, 1))
-            count = self.sampler.chains * self.sampler.draws
+            count = self.sampler.chains * self.sampler.draw_count
             rank = (below + rng.random(np.shape(true)) * (ties + 1)) / (count + 1)
             parts: tuple[Any, ...] = true, np.median(draws, axis=(0, 1)), rank
             results |= {f"{name}_{part}": x for part, x in zip(PARTS, parts, strict=True)}
+            if self._scores_draws(found):
+                dims = tuple(found.coords)
+                paths = xr.DataArray(draws, dims=("chain", "draw", *dims))
+                each = xr.corr(paths, xr.DataArray(true, dims=dims), "time")
+                results[f"{name}_{DRAW_CORRELATION}"] = each.mean(["chain", "draw"]).values
             columns.append(draws.reshape(*draws.shape[:2], -1))
         return results | {"rhat": np.array(screened_rhat(np.concatenate(columns, axis=2)))}
 
@@ -124,8 +151,7 @@ class Replicator:
                 return self._compare(number), ""
         except (ArithmeticError, ModelError, np.linalg.LinAlgError) as error:
             missing = {
-                f"{name}_{part}": np.full([len(x) for x in found.coords.values()], np.nan)
-                for name, found in self.overlaps.items()
-                for part in PARTS
+                name: np.full([len(x) for x in coords.values()], np.nan)
+                for name, (coords, _) in self.layout.items()
             }
-            return missing | {"rhat": np.array(np.nan)}, str(error) or type(error).__name__
+            return missing, str(error) or type(error).__name__

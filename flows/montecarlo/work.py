@@ -1,7 +1,6 @@
 """An experiment as work: its replications, in batches of a few seconds."""
 
 import contextlib
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -12,12 +11,9 @@ from numpy.linalg import LinAlgError
 from macrovol.flows.montecarlo import batches
 from macrovol.flows.montecarlo.experiment import Experiment
 from macrovol.flows.sampling.chains import first_draw
-from macrovol.flows.sampling.work import Advanced, Crew, Wanted, Work
+from macrovol.flows.sampling.work import Advanced, Crew, Wanted, Work, in_batches
 from macrovol.models.protocol import Model
 from macrovol.storage.store import Store
-
-BATCH_SECONDS = 4.0  # long beside a task's cost, and short enough to lose to a kill
-BATCHES_A_THREAD = 8  # in flight at once, so that futures stay few
 
 
 @dataclass(frozen=True)
@@ -41,14 +37,10 @@ class Replications(Work):
         return cls(store, plan, count), missing
 
     def waves(self, todo: Sequence[int], crew: Crew) -> Iterator[list[range]]:
-        missing, each = list(todo), self.plan.estimate.seconds / self.plan.design.replications
-        while missing:
-            crew.advanced(0, self.count - len(missing))
-            threads = max(1, crew.threads)
-            size = math.ceil(min(BATCH_SECONDS / each, len(missing) / threads))
-            wave = size * threads * BATCHES_A_THREAD
-            yield list(batches.cut(missing[:wave], size))
-            del missing[:wave]
+        """A batch is stored as consecutive numbers, so one with a gap is split."""
+        each = self.plan.estimate.seconds / self.plan.design.replications
+        for wave in in_batches(todo, self.count, each, crew):
+            yield [piece for batch in wave for piece in batches.cut(batch, len(batch))]
 
     def do(self, part: range, advanced: Advanced, wanted: Wanted) -> None:
         batches.run_batch(self.store, self.plan, part, wanted)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.planning.effects import Source, Stored, plan_effects, with_effects
+from macrovol.flows.planning.identified import Identification
 from macrovol.flows.planning.identity import DESCRIPTIVE
 from macrovol.flows.planning.limits import require_limits
 from macrovol.flows.planning.runs import Plan, Reference, RunPlan
@@ -16,6 +17,7 @@ from macrovol.flows.planning.second_stage import own_lags_among, plan_var, shock
 from macrovol.flows.study.settings import Sample, SamplerSettings
 from macrovol.flows.study.validation import suggest, validate
 from macrovol.models.bvar.settings import PRINCIPAL, BvarSettings, SecondStageSettings
+from macrovol.models.gaps import DESCRIPTION
 from macrovol.models.levels import OwnLag
 from macrovol.models.protocol import ModelError
 from macrovol.models.registry import KINDS
@@ -35,7 +37,7 @@ class Changes(Sample):
 
     horizon: int | None = None
     lags: int | None = None
-    tightness: float | None = None
+    tightness: float | Literal["auto"] | None = None
     own_lag: OwnLag | None = None
     draws: int | None = Field(None, ge=1, le=10**7)
     series: tuple[str, ...] = ()
@@ -49,6 +51,10 @@ class Changes(Sample):
 def _variables(source: Run) -> xr.Dataset:
     """The stored variables, less the uncertainty that a second stage appended."""
     attrs, data = source.attrs, source.group("observed_data").load()
+    constants = source.group("constant_data")
+    data = data.assign(
+        {x: constants[x].load() for x in ("exogenous", *DESCRIPTION) if x in constants}
+    )
     count = data.sizes["series"] - len(attrs["settings"]["model"].get("components", ()))
     data = data.assign_coords(series=data["series"].values.astype(object))
     return data.isel(series=slice(count)).assign_attrs(
@@ -118,7 +124,10 @@ def _described(data: xr.Dataset, source: ModelRun) -> xr.Dataset:
 
 def _sampler(source: Run, changes: Changes) -> SamplerSettings:
     size = {"chains": source.attrs["chains"], "draws": changes.draws or source.attrs["draws"]}
-    return SamplerSettings(**source.attrs["settings"]["sampler"], **size)
+    stream = dict(source.attrs["settings"]["sampler"])
+    if changes.tightness == "auto" and not stream["warmup"]:  # exact draws become a chain
+        del stream["warmup"], stream["thin"]
+    return SamplerSettings(**stream, **size)
 
 
 def _estimated_again(store: Store, source: Run, changes: Changes, label: str) -> RunPlan:
@@ -142,6 +151,11 @@ def _estimated_again(store: Store, source: Run, changes: Changes, label: str) ->
         return plan_var(label, model, data, sampler, parent, settings, notes, "")
     except ModelError as error:
         raise StudyError(f"In the new VAR: {error}") from None
+
+
+def _identification(source: ModelRun) -> Identification | None:
+    """The scheme that the source's study gave it, which a derived run keeps."""
+    return Identification.stored(run) if (run := source.identified) else None
 
 
 def _traced_again(
@@ -169,7 +183,7 @@ def _traced_again(
         {key: table for key, table in attrs["settings"].items() if key not in ("model", "sampler")},
     )
     anew = bool(given) and model.stores_responses
-    if not (plans := plan_effects(read, model, Stored(store), anew)):
+    if not (plans := plan_effects(read, model, Stored(store), anew, _identification(source))):
         raise StudyError(f"Run {source.id} keeps no shocks. Name the run that it calibrates.")
     return [*plans[::-1]]
 
@@ -186,7 +200,8 @@ def plan_derived(store: Store, source: ModelRun, given: Mapping[str, Any]) -> li
     if stage in ("model", "var") and kind and issubclass(kind, VarModelSettings):
         if kind is BvarSettings and given and not given.keys() & {"shocks", "shock_date"}:
             run = _estimated_again(store, source, changes, label)
-            run, effects = with_effects(run, Stored(store), _described(run.data, source))
+            data, identify = _described(run.data, source), _identification(source)
+            run, effects = with_effects(run, Stored(store), data, identify)
             return [run, *effects]
         return _traced_again(
             store, source, SecondStageSettings if stage == "var" else kind, changes, label

@@ -56,7 +56,7 @@ class Estimate:
     @classmethod
     def of(cls, model: Sampler, sampler: SamplerSettings) -> "Estimate":
         seconds = sampler.sweeps * model.sweep_seconds
-        return cls.of_draws(model, sampler.chains, sampler.draws, sampler.keep, seconds)
+        return cls.of_draws(model, sampler.chains, sampler.draw_count, sampler.keep, seconds)
 
     @classmethod
     def of_draws(

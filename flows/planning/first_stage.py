@@ -9,7 +9,7 @@ from macrovol.flows.planning.estimates import Estimate
 from macrovol.flows.planning.limits import require_limits
 from macrovol.flows.planning.runs import RunPlan
 from macrovol.flows.study.settings import SamplerSettings
-from macrovol.models.protocol import ModelSettings
+from macrovol.models.protocol import ModelError, ModelSettings
 from macrovol.models.structural.settings import VarModelSettings
 from macrovol.sources.factors import choose_factors
 
@@ -30,30 +30,46 @@ def keeping(
     return sampler.model_copy(update={"keep": own}), later
 
 
-def plan_model(
-    label: str, model: ModelSettings, sampler: SamplerSettings, data: xr.Dataset
-) -> list[RunPlan]:
-    """A model's run, after the runs that it depends on."""
+def planned(
+    label: str,
+    model: ModelSettings,
+    sampler: SamplerSettings,
+    data: xr.Dataset,
+    section: str = "model.",
+) -> RunPlan:
+    """Settle a model's settings and build it, to find bad input before any sampling.
+
+    `section` starts the settings' keys in messages.
+    """
+    if "exogenous" in data and not model.takes_exogenous:
+        raise ModelError(
+            f'data.exogenous is for the kind "bvar", and "{model.kind}" would ignore it. Remove '
+            "it" + ", or give those series as data.controls" * (model.kind == "hcsv") + "."
+        )
     data = model.relevant(data)
     model = model.resolve(data, choose_factors)
-    require_limits(model, data)
-    if model.independent:
-        sampler = sampler.model_copy(update={"warmup": 0, "thin": 1})
-    sampler, keep_later = keeping(model, sampler)
-    before = []
-    if prerequisite := model.prerequisite():
-        plain = sampler.model_copy(update={"keep": ()})
-        plans = plan_model(f"{label}/prerequisite", prerequisite, plain, data)
-        before = [replace(plan, stage="prerequisite") for plan in plans]
-    built = model.build(data)
-    run = RunPlan(
+    require_limits(model, data, section)
+    sampler, keep_later = keeping(model, sampler.paced(model, data))
+    built = model.build(model.with_stand_ins(data))
+    return RunPlan(
         label=label,
         model=model,
         sampler=sampler,
         keep_later=keep_later,
         data=data,
         estimate=Estimate.of(built, sampler),
-        parent=before[-1].reference if before else None,
         notes=(*data.attrs.get("notes", ()), *built.notes),
     )
-    return [*before, run]
+
+
+def plan_model(
+    label: str, model: ModelSettings, sampler: SamplerSettings, data: xr.Dataset
+) -> list[RunPlan]:
+    """A model's run, after the runs that it depends on."""
+    run = planned(label, model, sampler, data)
+    if not (prerequisite := run.model.prerequisite()):
+        return [run]
+    plain = run.sampler.model_copy(update={"keep": ()})
+    plans = plan_model(f"{label}/prerequisite", prerequisite, plain, run.data)
+    before = [replace(plan, stage="prerequisite") for plan in plans]
+    return [*before, replace(run, parent=before[-1].reference)]

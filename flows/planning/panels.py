@@ -8,27 +8,56 @@ import xarray as xr
 
 from macrovol.models.levels import in_levels
 from macrovol.models.protocol import ModelSettings
-from macrovol.sources.archive import Archive
-from macrovol.sources.panel import build_panel
-from macrovol.sources.settings import DataSettings
+from macrovol.sources.archive import Archive, Loaded
+from macrovol.sources.panel import ANCHORS, build_panel
+from macrovol.sources.settings import DataSettings, ReadingOptions
 
 
 class Panels:
     """Builds each distinct panel of a study once."""
 
-    def __init__(self, archive: Archive, folder: Path, as_of: str | None) -> None:
-        self.archive, self.folder, self.as_of = archive, folder, as_of
+    def __init__(
+        self, archive: Archive, folder: Path, as_of: str | None, blind: bool = False
+    ) -> None:
+        self.archive, self.folder, self.as_of, self.blind = archive, folder, as_of, blind
         self._built: dict[str, xr.Dataset] = {}
 
-    def __call__(self, settings: DataSettings, model: type[ModelSettings]) -> xr.Dataset:
-        defaults = {"standardize": model.standardize, "missing": model.missing}
-        unset = {key: value for key, value in defaults.items() if getattr(settings, key) is None}
-        settings = settings.model_copy(update=unset)
-        key = settings.model_dump_json()
-        if key not in self._built:
-            panel = build_panel(settings, self.archive, base=self.folder, as_of=self.as_of)
-            self._built[key] = panel
+    def anchored(self, settings: DataSettings, model: type[ModelSettings]) -> xr.Dataset:
+        """The panel, with what undoes its transformations."""
+        unset = (key for key in ("standardize", "missing") if getattr(settings, key) is None)
+        settings = settings.model_copy(update={key: getattr(model, key) for key in unset})
+        draws_gaps = model.draws_gaps and settings.missing == "keep"
+        if (key := settings.model_dump_json() + "gaps" * draws_gaps) not in self._built:
+            self._built[key] = build_panel(
+                settings,
+                self.archive,
+                base=self.folder,
+                as_of=self.as_of,
+                draws_gaps=draws_gaps,
+                anchored=True,
+                blind=self.blind,
+            )
         return self._built[key]
+
+    def published(
+        self, settings: DataSettings, model: type[ModelSettings], frequency: str
+    ) -> xr.Dataset:
+        """The anchored panel of outcomes: no gap is filled, and no ragged end is cut."""
+        plain = dict.fromkeys(["controls", "exogenous", "duplicates", "indexes"])
+        plain |= {"missing": "keep", "standardize": False, "frequency": frequency}
+        return self.anchored(settings.model_copy(update=plain), model)
+
+    def tables(self, file: str, options: ReadingOptions) -> list[Loaded]:
+        """Of a user's file that is no panel."""
+        return self.archive.file_tables(self.folder / Path(file).expanduser(), file, options)
+
+    def __call__(self, settings: DataSettings, model: type[ModelSettings]) -> xr.Dataset:
+        return unanchored(self.anchored(settings, model))
+
+
+def unanchored(panel: xr.Dataset) -> xr.Dataset:
+    """No model reads the anchors, so they are no part of its id."""
+    return panel.drop_vars(ANCHORS, errors="ignore")
 
 
 def suited(

@@ -1,20 +1,23 @@
 """A planned run: what it computes, what identifies it, and what it will cost."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import xarray as xr
 
+from macrovol.analysis.diagnostics import wants_draws
 from macrovol.flows.planning.estimates import Estimate
 from macrovol.flows.planning.identity import data_hash, run_id
 from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.effects import DownstreamSettings
 from macrovol.models.protocol import ModelSettings, RunSettings
-from macrovol.storage.run import COMPLETE
+from macrovol.storage.lookup import LATER
+from macrovol.storage.run import COMPLETE, LADDER
 
-DOWNSTREAM = ("var", "effects", "structural")  # the stages that read a model's finished run
+DOWNSTREAM = ("var", LADDER, *LATER)  # the stages that read a model's finished run
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,27 @@ class Plan(ABC):
         return [self.model]
 
     @property
+    def grows(self) -> bool:
+        """Whether its size is only that of a first round."""
+        return False
+
+    def after(self, parent: "Plan") -> Self:
+        """This plan, given what has become of the plan of the run that it reads."""
+        assert self.parent
+        is_whole = parent.grows or parent.stage in LATER
+        draws = parent.size["draws"] if is_whole else self.parent.draws
+        read = Reference(parent.id, self.parent.chains, draws)
+        return self if read == self.parent else replace(self, parent=read)
+
+    def supplied(self, parts: Sequence[Any]) -> Sequence[Any]:
+        """The parts of its work, with any inputs that only the process that planned it holds."""
+        return parts
+
+    def asks_of_parent(self, attrs: dict[str, Any] | None) -> int:
+        """The draws that its parent needs, if too few fail the verdict in these attributes."""
+        return 0
+
+    @property
     def memory_bytes(self) -> int:
         """Of one of its tasks."""
         return self.estimate.memory_bytes
@@ -106,18 +130,43 @@ class RunPlan(Plan):
     model: ModelSettings
     sampler: SamplerSettings
     keep_later: tuple[str, ...] = ()  # the names in `sampler.keep` that are its effects' outputs
+    least_draws: int = 0  # if more than the sampler asks for
 
     @cached_property
     def id(self) -> str:
         return self._id(with_units=False)
 
     @property
+    def draws(self) -> int:
+        return max(self.sampler.draw_count, self.least_draws)
+
+    @property
+    def grows(self) -> bool:
+        return self.sampler.draws == "auto"
+
+    @property
     def size(self) -> dict[str, int]:
-        return {"chains": self.sampler.chains, "draws": self.sampler.draws}
+        return {"chains": self.sampler.chains, "draws": self.draws}
 
     @property
     def progress(self) -> tuple[int, int]:
-        return self.sampler.chains, self.sampler.sweeps
+        return self.sampler.chains, self.sampler.warmup + self.draws * self.sampler.thin
+
+    @property
+    def extent(self) -> str:
+        return super().extent + "+" * self.grows
+
+    def round_after(self, draws: int) -> int | None:
+        """The size to go on to, if so many draws are too few and there may be more."""
+        may_grow = self.grows and draws < self.sampler.most_draws
+        return self.sampler.round_after(draws) if may_grow else None
+
+    def is_done_in(self, attrs: dict[str, Any] | None) -> bool:
+        if attrs is None or not super().is_done_in(attrs):
+            return False
+        return not (
+            self.round_after(attrs["draws"]) and wants_draws(attrs["convergence"]["problems"])
+        )
 
     @property
     def stream(self) -> dict[str, Any]:
@@ -132,18 +181,19 @@ class RunPlan(Plan):
         return Reference(self.id, **self.size)
 
     def merged(self, other: Self) -> Self:
-        larger = self.with_draws(max(self.sampler.draws, other.sampler.draws))
-        chains = max(self.sampler.chains, other.sampler.chains)
+        growing = [plan.sampler.most_draws for plan in (self, other) if plan.grows]
+        changes = {"draws": "auto", "most_draws": max(growing)} if growing else {}
+        changes["chains"] = max(self.sampler.chains, other.sampler.chains)
         note = [f'"{other.label}" is the same run as "{self.label}".'] * (other.stage == "model")
-        sampler = larger.sampler.model_copy(update={"chains": chains})
-        return replace(larger, sampler=sampler, notes=(*self.notes, *note))
+        sampler = self.sampler.model_copy(update=changes)
+        return replace(self.with_draws(other.draws), sampler=sampler, notes=(*self.notes, *note))
 
     def with_draws(self, draws: int) -> Self:
-        sampler = self.sampler.model_copy(update={"draws": draws})
-        seconds = self.estimate.seconds * sampler.sweeps / self.sampler.sweeps
-        disk = self.estimate.disk_bytes * draws // self.sampler.draws
-        estimate = replace(self.estimate, seconds=seconds, disk_bytes=disk)
-        return replace(self, sampler=sampler, estimate=estimate)
+        """With at least so many."""
+        larger = replace(self, least_draws=max(draws, self.draws))
+        seconds = self.estimate.seconds * larger.progress[1] / self.progress[1]
+        disk = self.estimate.disk_bytes * larger.draws // self.draws
+        return replace(larger, estimate=replace(self.estimate, seconds=seconds, disk_bytes=disk))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -158,6 +208,7 @@ class EffectsPlan(Plan):
     seed: int  # for the effects that simulate
     keep: tuple[str, ...]
     checkpoint_seconds: float
+    most_draws: int | None  # of each chain. None takes them all
 
     @cached_property
     def id(self) -> str:
@@ -175,6 +226,34 @@ class EffectsPlan(Plan):
     def stream(self) -> dict[str, Any]:
         return {"warmup": 0, "thin": 1, "seed": self.seed, "keep": list(self.keep)}
 
+    def after(self, parent: Plan) -> Self:
+        if (plan := super().after(parent)) is self:
+            return self
+        draws = min(plan.parent.draws, self.most_draws or plan.parent.draws)
+        return replace(plan, model=self.model.model_copy(update={"draws": draws}))
+
     def merged(self, other: Self) -> Self:
         """Its id holds its size."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FindingsPlan(Plan):
+    """A run that stores findings and no draws."""
+
+    action: ClassVar[Literal["sampled", "computed"]] = "computed"
+
+    @property
+    def size(self) -> dict[str, int]:
+        return {}
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        return 1, 1
+
+    @property
+    def stream(self) -> dict[str, Any]:
+        return {"warmup": 0, "thin": 1, "seed": 0, "keep": []}
+
+    def merged(self, other: Self) -> Self:
         return self

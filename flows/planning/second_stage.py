@@ -1,17 +1,19 @@
 """The VARs that follow an uncertainty model: one run for each size, sample, shock and method."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
 from macrovol.flows.errors import StudyError
 from macrovol.flows.planning.effects import Stored, with_effects
-from macrovol.flows.planning.estimates import Estimate
-from macrovol.flows.planning.first_stage import keeping, with_cautions
+from macrovol.flows.planning.first_stage import planned, with_cautions
+from macrovol.flows.planning.forecasts import Ahead
+from macrovol.flows.planning.identified import identification
 from macrovol.flows.planning.identity import DESCRIPTIVE
-from macrovol.flows.planning.limits import require_limits
+from macrovol.flows.planning.panels import Panels
 from macrovol.flows.planning.runs import Plan, Reference, RunPlan
 from macrovol.flows.study.settings import Sample, SamplerSettings, VarSettings
 from macrovol.flows.study.validation import suggest, validate
@@ -21,13 +23,12 @@ from macrovol.models.bvar.settings import (
     SecondStageSettings,
     uncertainty_name,
 )
-from macrovol.models.protocol import ModelError, ModelSettings
-from macrovol.sources.factors import choose_factors
+from macrovol.models.gaps import DESCRIPTION
+from macrovol.models.protocol import ModelError
 from macrovol.sources.periods import parse_period
 from macrovol.sources.settings import DataSettings
 
 CHAINS = 2
-GIBBS = {"warmup": 200, "thin": 4}  # for a prior under which draws are not independent
 SPECIFICATION = set(VarSettings.model_fields) & set(SecondStageSettings.model_fields) - {
     "shocks",
     "uncertainty",
@@ -79,7 +80,8 @@ def subset(data: xr.Dataset, key: str, names: tuple[str, ...], sample: Sample) -
             raise StudyError(f'{key} names "{name}" twice. Remove one.')
     start = parse_period(sample.start).start_time if sample.start else None
     end = parse_period(sample.end).end_time if sample.end else None
-    return data[["y"]].sel(series=list(names or available), time=slice(start, end))
+    kept = [name for name in ("y", "exogenous", *DESCRIPTION) if name in data]
+    return data[kept].sel(series=list(names or available), time=slice(start, end))
 
 
 def shock_settings(components: list[str], shock: str) -> dict[str, Any]:
@@ -108,35 +110,17 @@ def plan_var(
     notes: tuple[str, ...],
     section: str,
 ) -> RunPlan:
-    """Settle a VAR's settings and build it, to find bad input before any first stage.
-
-    `section` starts the settings' keys in messages.
-    """
     if not data.sizes["time"]:
         raise ModelError("The sample has no periods. Check its start and its end.")
-    model = model.resolve(data, choose_factors)
-    require_limits(model, data, section)
-    sampler, keep_later = keeping(model, sampler)
-    run = RunPlan(
-        label=label,
-        model=model,
-        sampler=sampler,
-        keep_later=keep_later,
-        data=data,
-        estimate=Estimate.of(model.build(model.with_stand_ins(data)), sampler),
-        stage="var" if parent else "model",
-        parent=parent,
-        settings=settings,
-        notes=notes,
-    )
-    return with_cautions(run)
+    run, stage = planned(label, model, sampler, data, section), "var" if parent else "model"
+    return with_cautions(replace(run, stage=stage, parent=parent, settings=settings, notes=notes))
 
 
 def plan_vars(
     var: VarSettings,
     first_stage: DataSettings,
     parent: RunPlan,
-    panels: Callable[[DataSettings, type[ModelSettings]], xr.Dataset],
+    panels: Panels,
     stored: Stored,
 ) -> Iterator[Plan]:
     components, time = _first_stage(var, parent)
@@ -149,15 +133,16 @@ def plan_vars(
     for name in var.own_lag if isinstance(var.own_lag, dict) else ():
         if name not in known:
             raise StudyError(f'var.own_lag names "{name}". {suggest(name, known)}')
-    pace = GIBBS if var.prior == "independent" else {"warmup": 0, "thin": 1}
     sampler = SamplerSettings(
         chains=CHAINS,
         draws=var.draws,
+        most_draws=parent.sampler.most_draws,
         seed=parent.sampler.seed,
         keep=var.keep,
         effect_draws=parent.sampler.effect_draws,
-        **pace,
     )
+    identify = identification(var.identify, settings.vintages, panel, panels, "var.identify")
+    ahead = Ahead.of(var.forecast, panels, settings, SecondStageSettings, "var.forecast")
     described = {"data": settings.model_dump(mode="json", exclude_defaults=True)}
     notes = tuple(
         note if note in parent.notes else f"In the VARs: {note}" for note in panel.attrs["notes"]
@@ -183,5 +168,5 @@ def plan_vars(
         except ModelError as error:
             raise StudyError(f'In the VAR "{label}": {error}') from None
         units = {name: panel[name] for name in DESCRIPTIVE if name in panel}
-        run, effects = with_effects(run, stored, data.assign(units))
+        run, effects = with_effects(run, stored, run.data.assign(units), identify, ahead)
         yield from (run, *effects)

@@ -1,6 +1,6 @@
 """From a study to the list of its runs. All bad input is refused here, before any sampling."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,16 +8,23 @@ from macrovol.analysis.cautions.listing import caution_lines
 from macrovol.flows.errors import StudyError
 from macrovol.flows.planning.comparisons import load_comparisons
 from macrovol.flows.planning.effects import Stored, with_effects
+from macrovol.flows.planning.exhibits import exhibit_choices
 from macrovol.flows.planning.first_stage import plan_model, with_cautions
+from macrovol.flows.planning.forecasts import Ahead
+from macrovol.flows.planning.identified import identification
+from macrovol.flows.planning.ladders import plan_ladder
 from macrovol.flows.planning.panels import Panels, suited_panel
 from macrovol.flows.planning.report_choices import report_choices
-from macrovol.flows.planning.runs import Plan, RunPlan
+from macrovol.flows.planning.rounds import in_turn
+from macrovol.flows.planning.runs import EffectsPlan, Plan, RunPlan
 from macrovol.flows.planning.second_stage import plan_vars
+from macrovol.flows.planning.solutions import plan_solution
 from macrovol.flows.study.reading import Study
 from macrovol.flows.study.settings import BASELINE, Specification, VarSettings
 from macrovol.flows.study.validation import suggest
 from macrovol.models.protocol import ModelError
 from macrovol.sources.archive import Archive
+from macrovol.storage.lookup import FORECAST, IDENTIFIED
 from macrovol.storage.store import Store
 
 
@@ -37,6 +44,14 @@ class StudyPlan:
         """Those that need no draws, as lines."""
         return caution_lines((run.label, run.cautions) for run in self.runs.values())
 
+    def settled(self, store: Store | None) -> "StudyPlan":
+        """With the sizes that its growing runs have reached, and the ids that follow from them."""
+        now = dict(
+            zip(self.runs, in_turn(self.runs.values(), Stored(store).attributes), strict=True)
+        )
+        baseline = self.baseline and now[self.baseline].id
+        return replace(self, runs=merged(now.values(), self.as_of), baseline=baseline)
+
 
 def _first_stage(label: str, specification: Specification, panels: Panels) -> list[RunPlan]:
     if specification.data.blank:
@@ -51,13 +66,15 @@ def _first_stage(label: str, specification: Specification, panels: Panels) -> li
         raise StudyError(f'In the run "{label}": {error}') from None
 
 
-def merged(plans: Iterable[Plan], as_of: str | None) -> dict[str, Plan]:
+def merged(plans: Collection[Plan], as_of: str | None) -> dict[str, Plan]:
     """By id. Specifications that come to the same run share it, with the most that any asks for."""
     runs: dict[str, Plan] = {}
+    own = {x.label.partition("/")[0] for x in plans if x.stage in (IDENTIFIED, FORECAST)}
     for plan in plans:
-        runs[plan.id] = (
-            runs[plan.id].merged(plan) if plan.id in runs else replace(plan, as_of=as_of)
-        )
+        first = runs.get(plan.id)
+        runs[plan.id] = first.merged(plan) if first else replace(plan, as_of=as_of)
+        if first and own & {first.label, plan.label}:
+            runs[plan.id] = replace(runs[plan.id], notes=first.notes)  # they are meant to share it
     return runs
 
 
@@ -71,6 +88,15 @@ def _has_vars(study: Study, var: VarSettings, run: RunPlan, is_baseline: bool) -
         if name not in labels:
             raise StudyError(f'var.runs names "{name}". {suggest(name, labels)}')
     return bool({"all", run.label, BASELINE if is_baseline else None}.intersection(var.runs))
+
+
+def _solutions(study: Study, panels: Panels, baseline_only: bool) -> StudyPlan:
+    baseline = plan_solution(BASELINE, study.baseline, panels)
+    asked = {} if baseline_only else study.specifications
+    plans = [plan_solution(label, each, panels) for label, each in asked.items()]
+    runs = merged(plans or [baseline], panels.as_of)
+    featured = baseline.id if baseline.id in runs else None
+    return StudyPlan(study, runs, featured, panels.as_of, {}, notes_of(runs))
 
 
 def plan_study(
@@ -87,13 +113,22 @@ def plan_study(
     `adjust` may change each model's run before the runs that read it are planned.
     """
     panels, stored = Panels(archive, study.folder, as_of), Stored(store, study.name)
+    if any(each.is_economy for each in (study.baseline, *study.specifications.values())):
+        return _solutions(study, panels, baseline_only)
     asked = {} if baseline_only else study.specifications
     stages = [(spec, _first_stage(label, spec, panels)) for label, spec in asked.items()]
     baseline = _first_stage(BASELINE, study.baseline, panels)
     # Runs of one id can differ in what they trace, and the baseline's way is the one to feature.
-    twins = [plans for _, plans in stages if plans[-1].id == baseline[-1].id]
-    if twins:
-        baseline = min(twins, key=lambda plans: plans[-1].model != baseline[-1].model)
+    if twins := [(spec, plans) for spec, plans in stages if plans[-1].id == baseline[-1].id]:
+        own, model = study.baseline, baseline[-1].model
+        _, baseline = min(
+            twins,
+            key=lambda x: (
+                x[0].identify != own.identify,
+                x[1][-1].model != model,
+                x[0].forecast != own.forecast,
+            ),
+        )
     elif baseline_only or (study.baseline.var and BASELINE in study.baseline.var.runs):
         stages.insert(0, (study.baseline, baseline))
 
@@ -101,10 +136,19 @@ def plan_study(
     later: list[Plan] = []
     baseline_id, baseline_label = None, None
     for specification, plans in stages:
-        run = adjust(plans[-1])
-        run, effects = (run, []) if baseline_only else with_effects(run, stored)
-        models += [*plans[:-1], run]
+        *before, run = in_turn([*plans[:-1], adjust(plans[-1])], stored.attributes)
+        identify = identification(
+            specification.identify, specification.data.vintages, run.data, panels
+        )
+        ahead = Ahead.of(specification.forecast, panels, specification.data, type(run.model))
+        effects: list[EffectsPlan] = []
+        # Without its identified run, a bvar's own Cholesky responses would answer.
+        if identify or ahead.outlook or not baseline_only:
+            run, effects = with_effects(run, stored, identify=identify, ahead=ahead)
+        models += [*before, run]
         later += effects
+        if specification.ladder:
+            later.append(plan_ladder(specification.ladder, run))
         if plans is baseline:
             baseline_id, baseline_label = run.id, run.label
         var = None if baseline_only else specification.var
@@ -113,5 +157,7 @@ def plan_study(
     runs = merged([*models, *later], as_of)
     comparisons, remarks = load_comparisons(study, archive)
     report = report_choices(study.report, [] if baseline_only else runs.values())
+    report |= exhibit_choices(study.report, baseline[-1])
     notes = [*notes_of(runs), *remarks]
-    return StudyPlan(study, runs, baseline_id, as_of, comparisons, notes, report, baseline_label)
+    plan = StudyPlan(study, runs, baseline_id, as_of, comparisons, notes, report, baseline_label)
+    return plan.settled(store)

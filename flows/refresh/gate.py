@@ -5,6 +5,7 @@ import xarray as xr
 
 from macrovol.flows.planning.study_plan import StudyPlan
 from macrovol.sources.errors import listing
+from macrovol.storage.lookup import LATER
 from macrovol.storage.store import Store
 
 PERIODS_A_YEAR = {"monthly": 12, "quarterly": 4, "annual": 1}
@@ -51,7 +52,7 @@ def reason_to_hold(
         panels = {label: writer.data() for label, writer in writers.items() if writer.attributes()}
     reason = None
     for run in plan.runs.values():
-        if not reason and run.label in panels:
+        if not reason and run.label in panels and run.stage not in LATER:
             before = panels[run.label]["y"].to_pandas()
             if run.stage == "var":  # a stored one also holds the uncertainty, which is no input
                 before = before[[name for name in before if name in run.data["series"]]]

@@ -1,5 +1,6 @@
 """Find and archive new vintages of the sources that feed a study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -10,6 +11,7 @@ from macrovol.sources.archive import Archive
 from macrovol.sources.catalog import PUBLISHERS
 from macrovol.sources.errors import DataError
 from macrovol.sources.formula import Formula
+from macrovol.sources.settings import SeriesSettings
 from macrovol.sources.vintages import Vintage, candidates, this_month
 
 FAILURES_SHOWN = 3
@@ -19,21 +21,25 @@ def month_of(label: str) -> str:
     return Vintage.parse(label).month
 
 
+def _fetched(block: SeriesSettings) -> Sequence[str]:
+    """The series to ask for by name."""
+    if block.source != "fred":
+        return ()
+    return Formula(block.formula).names if block.formula else block.names or ()
+
+
 def moving_sources(study: Study, baseline_only: bool) -> dict[str, list[str]]:
     """The unpinned sources, each with the series to ask for if it is fetched by series."""
     sources: dict[str, set[str]] = {}
     for run in [study.baseline, *([] if baseline_only else study.specifications.values())]:
-        later = run.var.data if run.var and not baseline_only else None
-        for data in filter(None, [run.data, later]):
+        own = run.model_copy(update={"var": None}) if baseline_only else run
+        for data in (run.data, *own.later_data()):
             needed = [block for block in data.series if not block.optional]
             awaited = data.model_copy(update={"series": needed}).sources()
             for source in set(awaited) - {*run.data.vintages, *data.vintages}:
                 names = sources.setdefault(source, set())
                 for block in data.series:
-                    if block.source == source == "fred":
-                        names.update(
-                            Formula(block.formula).names if block.formula else block.names or ()
-                        )
+                    names.update(_fetched(block) if block.source == source else ())
     if not sources:
         raise StudyError(
             f'"{study.name}" has no unpinned source, so no new vintage can change it. '
@@ -41,6 +47,16 @@ def moving_sources(study: Study, baseline_only: bool) -> dict[str, list[str]]:
             "macrovol data add NAME FILE and name that source in a [[data.series]] block."
         )
     return {source: sorted(names) for source, names in sorted(sources.items())}
+
+
+def optional_sources(study: Study) -> dict[str, list[str]]:
+    """The unpinned sources of optional blocks. A refresh downloads them, and waits for none."""
+    sources: dict[str, list[str]] = {}
+    for data in study.data_settings():
+        for block in data.series:
+            if block.optional and block.source and block.source not in data.vintages:
+                sources.setdefault(block.source, []).extend(_fetched(block))
+    return {source: sorted(set(names)) for source, names in sources.items()}
 
 
 @dataclass

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from macrovol.analysis.cautions.listing import stored_lines
+from macrovol.analysis.diagnostics import wants_draws
 from macrovol.flows.errors import StudyError
 from macrovol.flows.execution.executor import Executor, study_record
-from macrovol.flows.execution.reporting import write_outputs
+from macrovol.flows.execution.reporting import forecast_headline, write_outputs
 from macrovol.flows.planning.runs import DOWNSTREAM, RunPlan
 from macrovol.flows.planning.study_plan import StudyPlan, plan_study
+from macrovol.flows.planning.weighted import WeightedPlan
 from macrovol.flows.refresh.gate import reason_to_hold
 from macrovol.flows.refresh.ledger import Attempt, Ledger
-from macrovol.flows.refresh.releases import Releases, month_of, moving_sources
+from macrovol.flows.refresh.releases import Releases, month_of, moving_sources, optional_sources
+from macrovol.flows.refresh.track import add_tracks
 from macrovol.flows.sampling.warm_start import warmed
 from macrovol.flows.study.reading import Study
 from macrovol.sources.archive import Archive
@@ -31,6 +34,7 @@ class RefreshResult:
     still_held: list[Attempt]
     files: dict[str, str] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)  # of the vintages that it published
+    forecast: list[str] = field(default_factory=list)  # the headline, if it published the newest
 
     @property
     def succeeded(self) -> bool:
@@ -38,7 +42,7 @@ class RefreshResult:
 
     def lines(self) -> list[str]:
         lines = [f"{a.vintage}: {a.status}. {a.message}".strip() for a in self.attempts]
-        lines += self.problems
+        lines += [*self.forecast, *self.problems]
         if not lines:
             lines = ["Nothing new."]
         lines += [f"{a.vintage} is still held. {a.message}" for a in self.still_held]
@@ -57,7 +61,7 @@ def parse_span(first: str | None, last: str | None) -> tuple[str, str] | None:
 
 def study_hash(study: Study, baseline_only: bool) -> str:
     """Of what the user controls: the settings, and the files that they name."""
-    aside = ("description", "compare", "refresh", "report")
+    aside = ("description", "compare", "evaluate", "refresh", "report")
     document = {key: value for key, value in study.document.items() if key not in aside}
     digest = hashlib.sha256(json.dumps([document, baseline_only], sort_keys=True).encode())
     for name in study.files():
@@ -82,6 +86,10 @@ class Refresh:
         if not self.archive.offline:
             self.executor.observer.waiting("Looking for new vintages")
             releases.download()
+            optional = {
+                k: v for k, v in optional_sources(self.study).items() if k not in self.sources
+            }
+            Releases(self.archive, optional, set(tried), span).download()
         months = releases.months()
         if not months:
             when = f" from {span[0]} to {span[1]}" if span else ""
@@ -124,7 +132,9 @@ class Refresh:
             ),
         )
         name, problems = self.study.name, releases.problems
-        return RefreshResult(name, settled, problems, newest, waiting, files, cautions)
+        is_new = any((each.vintage, each.status) == (newest, "published") for each in settled)
+        forecast = forecast_headline(self.store, latest) if latest and is_new else []
+        return RefreshResult(name, settled, problems, newest, waiting, files, cautions, forecast)
 
     def _earlier_runs(self, month: str) -> dict[str, str]:
         """Ids by label in the vintage published before, unless the study has changed since."""
@@ -139,8 +149,10 @@ class Refresh:
         def adjust(run: RunPlan) -> RunPlan:
             if settings.warm_start and run.label in earlier:
                 run = warmed(self.store, run, earlier[run.label], settings.warm_warmup)
-            stored = self.store.writer(run.id).attributes() or {}
-            return run.with_draws(max(run.sampler.draws, stored.get("draws", 0)))
+            if "most_draws" in settings.model_fields_set:
+                limit = {"most_draws": settings.most_draws}
+                run = replace(run, sampler=run.sampler.model_copy(update=limit))
+            return run.with_draws((self.store.writer(run.id).attributes() or {}).get("draws", 0))
 
         return plan_study(
             self.study,
@@ -156,14 +168,14 @@ class Refresh:
         return list(verdict["problems"]) if verdict else ["Someone else is extending the run."]
 
     def _converge(self, runs: list[RunPlan]) -> None:
-        """Sample the runs side by side, doubling the draws of any that has not converged."""
+        """Sample the runs side by side. One of a fixed size doubles it until it converges."""
         most = self.study.refresh.most_draws
         while runs:
             outcomes = self.executor.run(self.study.name, runs)
             runs = [
-                run.with_draws(min(most, 2 * run.sampler.draws))
+                run.with_draws(min(most, 2 * run.draws))
                 for run in runs
-                if run.stage == "model" and run.sampler.draws < most
+                if run.stage == "model" and not run.grows and run.draws < most
                 if not outcomes[run.id].error and self._problems(run.id)
             ]
 
@@ -214,11 +226,19 @@ class Refresh:
                 f"a chain. {problems[0].split('. ')[0]}. "
                 "Raise refresh.most_draws, or mend the model."
             )
+            if plan.runs[leader].grows and not wants_draws(problems):
+                message = f"The run {leader} has not converged. {' '.join(problems)}"
             return replace(attempt, status="held", message=message)
-        for outcome in self.executor.run(self.study.name, plan.runs.values()).values():
+        for key, outcome in self.executor.run(self.study.name, plan.runs.values()).items():
             if outcome.error:
                 return replace(
                     attempt, status="failed", message=f"{outcome.label}: {outcome.error}"
                 )
-        self.ledger.publish(study_record(plan) | {"study_hash": self.hash})
+            run = plan.runs[key]
+            is_leading = isinstance(run, WeightedPlan) and self.store.model_of(outcome.id) == leader
+            if is_leading and (problems := self._problems(outcome.id)):
+                return replace(attempt, status="held", message=f"{outcome.label}: {problems[0]}")
+        record = study_record(plan := plan.settled(self.store))
+        add_tracks(self.store, self.archive, plan, record)
+        self.ledger.publish(record | {"study_hash": self.hash})
         return replace(attempt, status="published", message=f"Run {leader}.")

@@ -17,7 +17,9 @@ from macrovol.storage.store import Store
 def first_draw(store: Store, plan: RunPlan) -> Chain:
     """A chain in memory, after the shortest warm-up that calls all its kernels."""
     model = plan.model.build(lifecycle.derived_data(store, plan))
-    brief = plan.sampler.model_copy(update={"warmup": min(1, plan.sampler.warmup), "thin": 1})
+    brief = plan.sampler.model_copy(
+        update={"warmup": min(1, plan.sampler.warmup), "thin": 1, "draws": 1}
+    )
     chain = Chain(model, brief, np.random.default_rng(0), chunk_draws=1)
     while not chain.draws:
         chain.advance()
@@ -30,6 +32,7 @@ class Chains(Work):
     run_id: str
     model: ModelSettings
     sampler: SamplerSettings  # at the stored size
+    further: int | None  # the size of the next round, should it need one
 
     @classmethod
     def rehearse(cls, store: Store, plan: RunPlan) -> None:
@@ -38,11 +41,12 @@ class Chains(Work):
     @classmethod
     def declare(cls, store: Store, plan: RunPlan) -> tuple[Self, range]:
         sampler = lifecycle.declare_run(store, plan)
-        return cls(store, plan.id, plan.model, sampler), range(sampler.chains)
+        further = plan.round_after(sampler.draw_count)
+        return cls(store, plan.id, plan.model, sampler, further), range(sampler.chains)
 
     def do(self, part: int, advanced: Advanced, wanted: Wanted) -> None:
         report = reporter(part, advanced, wanted)
         run_chain(self.store, self.run_id, part, self.model, self.sampler, report)
 
     def finish(self) -> bool:
-        return lifecycle.finish_run(self.store, self.run_id, self.model, self.sampler)
+        return lifecycle.finish_run(self.store, self.run_id, self.model, self.sampler, self.further)

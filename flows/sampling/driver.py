@@ -8,7 +8,7 @@ from macrovol.flows.planning.identity import chain_generator
 from macrovol.flows.sampling.recording import Recording, Report, drive, resume
 from macrovol.flows.sampling.warm_start import stored_start
 from macrovol.flows.study.settings import SamplerSettings
-from macrovol.models.protocol import ModelSettings, Sampler
+from macrovol.models.protocol import RATES, ModelSettings, Sampler
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.store import Store
 
@@ -21,8 +21,22 @@ class Chain(Recording):
         self.model, self.sampler, self.state = model, sampler, model.start(rng)
         self.acceptance = np.zeros(len(model.metropolis_steps))
 
+    def _batch(self) -> bool:
+        """Several sweeps as one step, which ends with its chunk or the chain at the latest."""
+        room = self.chunk_draws - self.draws % self.chunk_draws
+        count = min(self.model.batch, room, self.sampler.sweeps - self.sweeps)
+        values = dict(self.model.draw_batch(self.rng, self.state, count))
+        if self.acceptance.size:
+            self.buffer[ACCEPTANCE][self.chunk_draws - room :][:count] = values.pop(RATES)
+        if not self.means:
+            return self.keep_all(values, count)
+        filled = [self.keep({name: x[row] for name, x in values.items()}) for row in range(count)]
+        return filled[-1]
+
     def advance(self) -> bool:
         sampler, warmup = self.sampler, self.sweeps < self.sampler.warmup
+        if self.model.batch and not warmup and sampler.thin == 1:
+            return self._batch()
         rates = self.model.advance(self.rng, self.state, warmup)
         if not warmup:
             self.acceptance += rates

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from macrovol.flows.planning.identity import DESCRIPTIVE, chain_generator
+from macrovol.flows.planning.beside import with_beside
+from macrovol.flows.planning.identity import chain_generator
 from macrovol.flows.planning.runs import EffectsPlan, Reference
 from macrovol.flows.sampling import lifecycle
 from macrovol.flows.sampling.recording import Recording, drive, resume
@@ -19,21 +20,28 @@ from macrovol.storage.run import DRAW_GROUPS, open_group
 from macrovol.storage.store import Store
 
 BATCH_BYTES = 64 * 2**20
-AS_THEY_ARE = {"center": 0.0, "scale": 1.0, "transform": "level"}  # a series that nothing changed
 
 
 class StoredDraws(Sequence[Draw]):
     """`count` evenly spaced draws of a stored chain. One batch of them is in memory at a time."""
 
     def __init__(
-        self, store: Store, run: Reference, chain: int, count: int, effects: Effects
+        self,
+        store: Store,
+        run: Reference,
+        chain: int,
+        count: int,
+        effects: Effects,
+        batch: int | None = None,
     ) -> None:
-        groups = [open_group(store.run_folder(run.id), name) for name in DRAW_GROUPS]
-        held = {name: group for group in groups for name in group.data_vars}
-        self._arrays = {name: held[name][name].isel(chain=chain) for name in effects.reads}
+        held: dict[Any, xr.DataArray] = {}
+        for group in DRAW_GROUPS:
+            if not held.keys() >= set(effects.reads):
+                held |= open_group(store.run_folder(run.id), group).data_vars
+        self._arrays = {name: held[name].isel(chain=chain) for name in effects.reads}
         self._chosen, self._convert = np.arange(count) * run.draws // count, effects.convert
         draw_bytes = sum(array[0].nbytes for array in self._arrays.values())
-        self._size, self._first = max(1, BATCH_BYTES // draw_bytes), -1
+        self._size, self._first = batch or max(1, BATCH_BYTES // draw_bytes), -1
         self._batch: dict[str, Array] = {}
 
     def __len__(self) -> int:
@@ -71,14 +79,13 @@ def effects_data(store: Store, plan: EffectsPlan) -> xr.Dataset:
 
     A model's id ignores those, and a second stage has more series than its plan.
     """
-    data = store.writer(plan.parent.id).data().drop_vars(DESCRIPTIVE, errors="ignore")
-    for name in filter(plan.data.__contains__, DESCRIPTIVE):
-        known = plan.data[name].to_series()
-        data[name] = (
-            "series",
-            [known.get(each, AS_THEY_ARE[name]) for each in data["series"].values],
-        )
-    return data.assign_attrs(plan.data.attrs)
+    model = store.model_of(plan.parent.id) or plan.parent.id
+    return with_beside(store.writer(model).data(), plan.data).assign_attrs(plan.data.attrs)
+
+
+def declare_effects(store: Store, plan: EffectsPlan, data: xr.Dataset, effects: Effects) -> None:
+    # A second stage's draws of uncertainty are large, and its own run has them.
+    lifecycle.declare(store, plan, data.drop_dims("first_stage_draw", errors="ignore"), effects)
 
 
 @dataclass(frozen=True)
@@ -102,9 +109,7 @@ class Passes(Work):
     @classmethod
     def declare(cls, store: Store, plan: EffectsPlan) -> tuple[Self, range]:
         data = effects_data(store, plan)
-        effects = plan.model.build(data)
-        # A second stage's draws of uncertainty are large, and its own run has them.
-        lifecycle.declare(store, plan, data.drop_dims("first_stage_draw", errors="ignore"), effects)
+        declare_effects(store, plan, data, plan.model.build(data))
         return cls(store, plan), range(plan.parent.chains)
 
     def do(self, part: int, advanced: Advanced, wanted: Wanted) -> None:

@@ -2,15 +2,17 @@
 
 import contextlib
 import time
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from macrovol.analysis.cautions.review import Review
-from macrovol.analysis.diagnostics import check_convergence, with_one_remedy
+from macrovol.analysis.diagnostics import Convergence, wants_draws, with_one_remedy
 from macrovol.flows.planning.estimates import kept_outputs, stored_variables
 from macrovol.flows.planning.identity import data_hash
 from macrovol.flows.planning.runs import Plan, RunPlan
@@ -18,10 +20,11 @@ from macrovol.flows.sampling.warm_start import copy_starts
 from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.protocol import ModelSettings, Producer, RunSettings
 from macrovol.storage.checkpoints import Checkpoint
+from macrovol.storage.errors import DamagedRun
 from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
 from macrovol.storage.store import Store
 
-LIBRARIES = ("macrovol", "numpy", "scipy", "numba", "xarray", "zarr", "arviz-stats")
+LIBRARIES = ("macrovol", "numpy", "scipy", "numba", "xarray", "zarr")
 
 
 def now() -> str:
@@ -97,7 +100,9 @@ def declare(store: Store, plan: Plan, data: xr.Dataset, model: Producer) -> None
 
 def declare_run(store: Store, plan: RunPlan) -> SamplerSettings:
     """Returns the sampler at the stored size, which never shrinks."""
-    data = derived_data(store, plan)
+    attrs, data = store.writer(plan.id).attributes(), derived_data(store, plan)
+    if attrs and attrs["status"] == COMPLETE and wants_draws(attrs["convergence"]["problems"]):
+        plan = plan.with_draws(plan.round_after(attrs["draws"]) or 0)
     if plan.warm_start:
         copy_starts(store, plan.id, plan.warm_start)
     declare(store, plan, data, plan.model.build(data))
@@ -146,21 +151,45 @@ class Size(NamedTuple):
     draws: int
     sweeps: int  # at which a finished chain has its last checkpoint
     thin: int
+    further: int | None = None  # the draws to go on to, if more could mend the verdict
+
+
+class Found(NamedTuple):
+    """What a run's work has found beside its draws."""
+
+    problems: Sequence[str] = ()
+    cautions: Sequence[dict[str, Any]] = ()
+    scores: Mapping[str, float] = {}
+    verdict: Mapping[str, float] = {}  # figures that no diagnostics of its chains give
+    groups: Mapping[str, xr.Dataset] = {}
+    seconds: float = 0.0
 
 
 def finish_run(
-    store: Store, run_id: str, settings: ModelSettings, sampler: SamplerSettings
+    store: Store,
+    run_id: str,
+    settings: ModelSettings,
+    sampler: SamplerSettings,
+    further: int | None = None,
 ) -> bool:
-    size = Size(sampler.chains, sampler.draws, sampler.sweeps, sampler.thin)
+    size = Size(sampler.chains, sampler.draw_count, sampler.sweeps, sampler.thin, further)
     return finish(store, run_id, settings, settings.build(store.writer(run_id).data()), size)
 
 
-def finish(store: Store, run_id: str, settings: RunSettings, model: Producer, size: Size) -> bool:
+def finish(
+    store: Store,
+    run_id: str,
+    settings: RunSettings,
+    model: Producer,
+    size: Size,
+    found: Found | None = None,
+) -> bool:
     """Pool the moments, check convergence and mark the run complete.
 
     False if the chains are not all at the stored size, as when someone else has asked for more.
+    False too if the run goes on to a further round, whose size is then the stored one.
     """
-    writer = store.writer(run_id)
+    writer, found = store.writer(run_id), found or Found()
 
     def is_whole() -> bool:
         attrs = store.run(run_id).attrs
@@ -175,34 +204,46 @@ def finish(store: Store, run_id: str, settings: RunSettings, model: Producer, si
 
     data = writer.data()
     moments = _pooled_moments(model, checkpoints)
-    groups = {name: open_group(writer.folder, name) for name in DRAW_GROUPS}
+    try:
+        groups = {name: open_group(writer.folder, name) for name in DRAW_GROUPS}
+    except DamagedRun:  # two sizes were declared at once, and the next pass declares the larger
+        return False
     outputs = kept_outputs(model, store.run(run_id).attrs["settings"]["sampler"]["keep"])
     unchecked = [name for name, output in outputs.items() if not output.checked]
     groups["posterior"] = groups["posterior"].drop_vars(unchecked, errors="ignore")
-    tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
-    sizes = groups["posterior"].sizes
-    if (sizes["chain"], sizes["draw"]) != (size.chains, size.draws):
+    if {(x.sizes["chain"], x.sizes["draw"]) for x in groups.values()} != {size[:2]}:
         return False
-    began = time.monotonic()
-    assessment = model.assess(tree)
-    problems = assessment.problems + inherited_problems(store, run_id)
-    verdict, statistics = check_convergence(tree, model.outputs, size.thin, problems)
-    verdict["problems"] = with_one_remedy(verdict["problems"], store.run(run_id).attrs["stage"])
-    cautions = Review(store).check(run_id, settings, tree)
-    checking = time.monotonic() - began
+    tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
+    attrs = store.run(run_id).attrs
+    stage = "var" if "var" in attrs["settings"] else attrs["stage"]  # whose key sets its draws
+    began = time.monotonic() - attrs.get("checking_seconds", 0)
+    with threadpool_limits(1):
+        assessment = model.assess(tree)
+        problems = [*assessment.problems, *found.problems, *inherited_problems(store, run_id)]
+        convergence = Convergence(tree, model.outputs, size.thin, problems)
+        if size.further and wants_draws(convergence.problems):
+            if store.run(run_id).attrs["draws"] == size.draws:
+                writer.update(draws=size.further, checking_seconds=time.monotonic() - began)
+            return False
+        verdict, statistics = convergence.verdict()
+        verdict["problems"] = with_one_remedy(verdict["problems"], stage)
+        checking = time.monotonic() - began
+        scores = {**model.scores(), **assessment.scores, **found.scores}
+        cautions = [*found.cautions, *Review(store).check(run_id, settings, tree)]
     if not is_whole():
         return False
 
     summaries = {"diagnostics": statistics} | ({"moments": moments} if moments else {})
+    summaries |= found.groups
     for name, dataset in summaries.items():
         writer.write_group(name, dataset)
     writer.update(
         status=COMPLETE,
         summaries=list(summaries),
-        convergence=verdict,
+        convergence={**verdict, **found.verdict},
         cautions=cautions,
-        scores={name: value for name, value in assessment.scores.items() if np.isfinite(value)},
-        seconds=sum(checkpoint.details["seconds"] for checkpoint in checkpoints),
+        scores={name: value for name, value in scores.items() if np.isfinite(value)},
+        seconds=found.seconds + sum(checkpoint.details["seconds"] for checkpoint in checkpoints),
         checking_seconds=checking,
         finished=now(),
         error=None,

@@ -45,11 +45,24 @@ class Recording(ABC):
     def advance(self) -> bool:
         """Take one step, and say whether it filled a chunk."""
 
-    def keep(self, values: Mapping[str, Array]) -> bool:
-        """Record the draw that this step gave, and say whether it filled a chunk."""
+    def _require_finite(self, values: Mapping[str, Array]) -> None:
         for name, value in values.items():
             if self.outputs[name].max_rhat and not np.isfinite(value).all():
                 raise NumericalError(f"{name} is not finite")
+
+    def keep_all(self, stacks: Mapping[str, Array], count: int) -> bool:
+        """As `keep`, for several steps within one chunk, if no output is kept as moments."""
+        self._require_finite(stacks)
+        rows = np.s_[(first := self.draws % self.chunk_draws) : first + count]
+        for name, values in stacks.items():
+            self.buffer[f"{self.outputs[name].group}/{name}"][rows] = values
+        self.buffer[MARKER][rows] = self.sweeps + 1 + np.arange(count)
+        self.sweeps, self.draws = self.sweeps + count, self.draws + count
+        return self.draws % self.chunk_draws == 0
+
+    def keep(self, values: Mapping[str, Array]) -> bool:
+        """Record the draw that this step gave, and say whether it filled a chunk."""
+        self._require_finite(values)
         row, self.sweeps, self.draws = (
             self.draws % self.chunk_draws,
             self.sweeps + 1,

@@ -31,7 +31,7 @@ def _same_settings(stored: dict[str, Any], model: ModelSettings) -> bool:
 def warmed(store: Store, plan: RunPlan, earlier_id: str, warmup: int) -> RunPlan:
     """The plan with a warm start, if the earlier run is the same model of the same series."""
     attrs = store.writer(earlier_id).attributes()
-    if plan.model.independent or attrs is None or attrs["status"] != COMPLETE:
+    if plan.model.is_exact(plan.data) or attrs is None or attrs["status"] != COMPLETE:
         return plan
     source = Reference(earlier_id, attrs["chains"], attrs["draws"])
     before = store.writer(earlier_id).data()
@@ -43,7 +43,7 @@ def warmed(store: Store, plan: RunPlan, earlier_id: str, warmup: int) -> RunPlan
         and all(
             (name in before) == (name in plan.data)
             and (name not in before or list(before[name].values) == list(plan.data[name].values))
-            for name in ("series", "group", "control")
+            for name in ("series", "group", "control", "regressor")
         )
     )
     if not (alike and _last_states(store, source)):

@@ -1,5 +1,6 @@
 """Declare, work, finish: the one path that every kind of run takes, here or on a cluster."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, Self, TypeVar
@@ -10,7 +11,10 @@ from macrovol.models.protocol import named
 from macrovol.storage.errors import StoreError
 from macrovol.storage.store import Store
 
+BATCH_SECONDS = 4.0  # long beside a task's cost, and short enough to lose to a kill
+BATCHES_A_THREAD = 8  # in flight at once, so that futures stay few
 MOST_PASSES = 5
+MOST_ROUNDS = 32  # which reach the most draws that a study may ask for
 
 Result = TypeVar("Result")
 Advanced = Callable[[int, int], None]  # told a lane of `Plan.progress`, and the steps done in it
@@ -55,7 +59,7 @@ class Work(ABC):
 
     @abstractmethod
     def finish(self) -> bool:
-        """Mark the run complete. False if it is not whole, as when someone has asked for more."""
+        """Mark the run complete. False if more draws are wanted, by its verdict or by someone."""
 
 
 def rehearse(store: Store, plan: Plan) -> None:
@@ -71,16 +75,30 @@ def _open(store: Store, plan: Plan, study: str) -> tuple[Work, Sequence[Any]] | 
 
 
 def complete(store: Store, plan: Plan, study: str, crew: Crew) -> None:
-    """A second pass is needed only if someone else enlarged the run meanwhile."""
-    for _ in range(MOST_PASSES):
+    """A pass for each round, and another if someone else enlarged the run meanwhile."""
+    for _ in range(MOST_PASSES + MOST_ROUNDS * plan.grows):
         if not (opened := crew.call("declare", _open, store, plan, study)):
             return
         work, todo = opened
         for parts in work.waves(todo, crew):
-            crew.share(work, parts)
+            crew.share(work, plan.supplied(parts))
         if crew.call("finish", type(work).finish, work):
             return
     raise StoreError(f"Run {plan.id} kept changing while it was sampled. Run it again.")
+
+
+def in_batches(
+    todo: Sequence[int], count: int, seconds: float, crew: Crew, most: float = math.inf
+) -> Iterator[list[list[int]]]:
+    """Waves of batches, for what is left to do of `count` items that take so long each."""
+    missing = list(todo)
+    while missing:
+        crew.advanced(0, count - len(missing))
+        threads = max(1, crew.threads)
+        size = math.ceil(min(BATCH_SECONDS / seconds, len(missing) / threads, most))
+        wave = missing[: size * threads * BATCHES_A_THREAD]
+        yield [wave[first : first + size] for first in range(0, len(wave), size)]
+        del missing[: len(wave)]
 
 
 def reporter(lane: int, advanced: Advanced, wanted: Wanted) -> Callable[[int], bool]:

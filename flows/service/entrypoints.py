@@ -10,6 +10,8 @@ from prefect import flow, get_client, get_run_logger, runtime
 from prefect.states import Completed, Failed
 
 from macrovol.flows.errors import StudyError
+from macrovol.flows.evaluation.execute import run_evaluation
+from macrovol.flows.evaluation.plan import plan_evaluation
 from macrovol.flows.execution.executor import Executor, execute
 from macrovol.flows.planning.study_plan import plan_study
 from macrovol.flows.refresh.vintages import Refresh
@@ -47,7 +49,7 @@ def _perform(job: str, work: Work) -> Any:
             study, options = unpack(download(client, job), Path(folder))
             store = Store(options.store or _runners("MACROVOL_STORE"))
             archive = Archive(options.data or _runners("MACROVOL_DATA"), options.offline)
-            with Summary(client, runtime.flow_run.id, store, logger.info) as summary:
+            with Summary(client, runtime.flow_run.id, store, logger.info, study.name) as summary:
                 succeeded, message = work(study, options, archive, summary, _cluster(options))
         except (StudyError, DataError, StoreError) as error:
             succeeded, message = False, str(error)
@@ -57,9 +59,11 @@ def _perform(job: str, work: Work) -> Any:
 def _run(
     study: Study, options: Options, archive: Archive, summary: Summary, cluster: dict[str, Any]
 ) -> tuple[bool, str]:
-    plan = plan_study(
-        study, archive, summary.store, as_of=options.vintage, baseline_only=options.baseline
-    )
+    given: dict[str, Any] = {"as_of": options.vintage, "baseline_only": options.baseline}
+    if options.evaluate:
+        plan, cluster = plan_evaluation(study, archive, **given), cluster | {"work": run_evaluation}
+    else:
+        plan = plan_study(study, archive, summary.store, **given)
     result = execute(plan, summary.store, observer=summary, **cluster)
     report = f" Report: {result.files['report']}" if "report" in result.files else ""
     return not result.failed, result.tally() + report

@@ -14,7 +14,7 @@ from typing import Any
 from macrovol.flows.errors import StudyError
 from macrovol.flows.study.reading import Study, expand
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # that of an evaluation. Other jobs keep format 1, which older runners take
 MOST_BYTES = 100 * 2**20
 
 
@@ -30,6 +30,7 @@ class Options:
     workers: int | None = None
     baseline: bool = False
     webhook: str | None = None
+    evaluate: bool = False
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:
@@ -52,9 +53,9 @@ def pack(study: Study, options: Options) -> str:
         for number, name in enumerate(study.files())
     }
     job = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if options.evaluate else 1,
         "document": _renamed(study.document, places),
-        "options": asdict(options),
+        "options": {key: x for key, x in asdict(options).items() if x or key != "evaluate"},
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -3,9 +3,11 @@
 import contextlib
 import json
 import math
+import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Self
+from urllib.parse import quote
 from uuid import UUID
 
 import httpx
@@ -22,9 +24,23 @@ KEY = "macrovol-summary"
 UPDATE_SECONDS = 2.0
 
 
+def description(store: Store, study: str | None) -> str:
+    """Markdown. The web page shows the runner's own store, so a job in another has no link."""
+    site, own = (os.environ.get(name) for name in ("MACROVOL_BROWSE_URL", "MACROVOL_STORE"))
+    text = f"Store: {store.url}"
+    if study and site and own and Store(own).url == store.url:
+        text += f"\n\n[Results and report]({site.rstrip('/')}/studies/{quote(study, safe='')})"
+    return text
+
+
 class Summary(Observer):
     def __init__(
-        self, client: SyncPrefectClient, flow_run: UUID, store: Store, log: Callable[[str], None]
+        self,
+        client: SyncPrefectClient,
+        flow_run: UUID,
+        store: Store,
+        log: Callable[[str], None],
+        study: str | None = None,
     ) -> None:
         self.client, self.store, self.log = client, store, log
         self.rows: dict[str, dict[str, Any]] = {}
@@ -34,7 +50,7 @@ class Summary(Observer):
             key=KEY,
             type="table",
             data="[]",
-            description=f"Store: {store.url}",
+            description=description(store, study),
             flow_run_id=flow_run,
         )
         self.artifact, self.sent = client.create_artifact(artifact).id, "[]"

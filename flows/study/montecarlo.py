@@ -51,6 +51,7 @@ class MonteCarloSettings(BaseModel):
     score: tuple[str, ...] = Field(
         (), description="The outputs to score. If empty, those that decide a run's verdict."
     )
+    score_draws: bool = Field(False, description="Also correlate each draw's paths with the truth.")
     max_rhat: float = Field(1.1, gt=1, description="Above it, a replication has not converged.")
     keep: Literal["all"] | tuple[Annotated[int, Field(ge=0)], ...] = Field(
         (), description="The replications whose draws are stored too, each as a run."

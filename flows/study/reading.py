@@ -53,11 +53,13 @@ class Study:
     def data_settings(self) -> list[DataSettings]:
         """Every data section of every run."""
         every = [self.baseline, *self.specifications.values()]
-        return [s.data for s in every] + [s.var.data for s in every if s.var and s.var.data]
+        return [s.data for s in every] + [data for s in every for data in s.later_data()]
 
     def files(self) -> list[str]:
         """The user's files that the study names, as written."""
         files = {file for settings in self.data_settings() for file in settings.files()}
+        every = [self.baseline, *self.specifications.values()]
+        files |= {file for each in every for file in each.scenario_files()}
         return sorted(files | {block.file for block in self.compare if block.file})
 
     def read_file(self, name: str) -> bytes:
@@ -81,8 +83,10 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """TOML's dates as text, which is how every other period is written."""
-    return json.loads(json.dumps(value, default=str))
+    """TOML's dates as text, which is how every other period is written. So too nan, which JSON
+    cannot hold."""
+    constants = {"NaN": "nan", "Infinity": math.inf, "-Infinity": -math.inf}
+    return json.loads(json.dumps(value, default=str), parse_constant=constants.get)
 
 
 def _tidy(text: str) -> str:
@@ -98,13 +102,13 @@ def read_document(path: Path) -> Document:
         raise StudyError(f"Cannot read it: {error.strerror}.") from None
     except DataError:
         raise StudyError(
-            "It is not text in a known encoding. Save it as UTF-8; or if it is data, name it in "
-            "a study file, under [data]."
+            "If it is data, name it in a study file, under [data]: see macrovol init --help. As a "
+            "study file it is not text in a known encoding. Save it as UTF-8."
         ) from None
     except tomllib.TOMLDecodeError as error:
         raise StudyError(
             f'This is not valid TOML: {error}. Text needs straight quotes, as in start = "1984Q1", '
-            "and paths need forward slashes."
+            'and so does a key with spaces, as in "funds rate" = 2. Paths need forward slashes.'
         ) from None
 
 

@@ -63,9 +63,11 @@ def _unknown_key(section: type[BaseModel], path: tuple[str | int, ...], prefix: 
         return f'is not a setting of the kind "{kind}". Remove it, or set model.kind to {kinds}.'
     # What `derive` may change is no section of a study file.
     in_study = bool(prefix) or len(path) > 1 or section is Specification
-    if in_study and len(path) + bool(prefix) <= 2 and (advice := misplaced(key)):
+    nearest = suggest(key, section.model_fields)
+    may_be_astray = len(path) + bool(prefix) <= 2 or not nearest.endswith("?")
+    if in_study and may_be_astray and (advice := misplaced(key)):
         return f"is not a setting. {advice}"
-    return f"is not a setting. {suggest(key, section.model_fields)}"
+    return f"is not a setting. {nearest}"
 
 
 def validate(section: type[Settings], table: Mapping[str, Any], prefix: str = "") -> Settings:

@@ -10,7 +10,10 @@ from macrovol.kernels.simd.elementary import exp, log
 
 @kernel
 def log_densities(residuals: Vector, log_variances: Vector, freedom: float) -> Vector:
-    """ln p(u | h): Student-t with `freedom` degrees of freedom, or Gaussian if that is infinite."""
+    """ln p(u | h): Student-t with `freedom` ν degrees of freedom, or Gaussian if that is infinite.
+
+    That is a constant less ½ (h + (ν + 1) ln(1 + u² exp(−h) / ν)), or less ½ (h + u² exp(−h)).
+    """
     result = np.empty(residuals.size)
     for i in range(result.size):
         result[i] = residuals[i] * residuals[i] * exp(-log_variances[i])

@@ -2,6 +2,8 @@
 
 Only the r anchor series tell f from M f. A Gibbs step that holds the other N − r series' loadings
 fixed lets all of them vote for the present M, and so moves it about N times too slowly.
+
+See docs/methods/hcsv.md, "Scale and shear of the factors".
 """
 
 import numpy as np
@@ -46,7 +48,14 @@ def _quadratic(data: Panel, prior: Prior, state: State, cells: Cells, j: int) ->
 
 @kernel
 def _log_target(w: Vector, j: int, gram: Matrix, overlap: Matrix, jacobian: int) -> float:
-    """Factor j becomes w′f. A free series' γⱼ becomes γⱼ / wⱼ, and γₖ drops by wₖ times that."""
+    """ln p(w), when factor j becomes w′f and each free series' γ becomes γ − d γⱼ / wⱼ.
+
+    Here d = w − eⱼ. With G from `_quadratic`, and the free series' `overlap` O = Σₙ γₙ γₙ′ (r, r),
+
+        jacobian · ln wⱼ − ½ (d, 1)′ G (d, 1) + d′O eⱼ / wⱼ − ½ Oⱼⱼ d′d / wⱼ²,
+
+    less its value at w = eⱼ. The last two terms are the change in those loadings' N(0, 1) prior.
+    """
     size = w.size
     total = jacobian * np.log(w[j])
     for a in range(size):
@@ -61,7 +70,12 @@ def _log_target(w: Vector, j: int, gram: Matrix, overlap: Matrix, jacobian: int)
 
 @kernel
 def draw_rotation(rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells) -> None:
-    """Metropolis scale and shear moves of each factor, for loadings with N(0, 1) priors."""
+    """Metropolis scale and shear moves of each factor, for loadings with N(0, 1) priors.
+
+    Factor j becomes w′f, and the N − r free series' loadings move so that their fit stays. The
+    Jacobian is wⱼ^((T + 1) − (N − r)). A proposal multiplies w by exp(step), or adds a step to one
+    other wₖ. Each is as likely as its inverse, so ln R is the change in `_log_target`.
+    """
     factors, size = state.factors, state.factors.shape[1]
     loadings = state.loadings[data.controls.shape[1] :]
     length, series = factors.shape[0], loadings.shape[1]

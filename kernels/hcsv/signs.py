@@ -11,7 +11,12 @@ from macrovol.kernels.jit import kernel
 def flip_signs(rng: Generator, data: Panel, prior: Prior, state: State) -> None:
     """Propose −f for each factor, with its free loadings and its cross terms in Φ negated.
 
-    The general priors are symmetric in all of those, so only the anchor's likelihood changes.
+    The map is its own inverse, and the general priors are symmetric in all of those. So only the
+    anchor's likelihood changes. Its residual uₜ, of precision wₜ = exp(−h) / ψ, rises by 2 fₜ:
+
+        ln R = −2 Σₜ wₜ fₜ (uₜ + fₜ).
+
+    See docs/methods/hcsv.md, "Signs".
     """
     controls, loadings, factors = data.controls.shape[1], state.loadings, state.factors
     for j, anchor in enumerate(prior.anchors):

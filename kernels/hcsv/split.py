@@ -4,6 +4,8 @@ With unit loadings the data see only the totals v_common + v_group. Write vₜ =
 mₜ = (0, totals), u = (1, −1, …, −1) and c the common component. Given the totals, c is a Gaussian
 path with a tridiagonal precision. It pins Φ down and Φ pins it down, so alternating the two takes
 thousands of sweeps a draw. Here Φ and σ² move with c integrated out, which costs O(T) a step.
+
+See docs/methods/hcsv.md, "The split".
 """
 
 from typing import NamedTuple
@@ -12,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from macrovol.kernels.arrays import assign
+from macrovol.kernels.hcsv.stretch import propose_stretch, stretch
 from macrovol.kernels.hcsv.structures import Prior, State
 from macrovol.kernels.jit import Matrix, Vector, inlined, kernel
 from macrovol.kernels.linalg.banded import draw_banded
@@ -26,7 +29,8 @@ from macrovol.kernels.volatility.autoregression import (
 from macrovol.kernels.volatility.random_walk import RandomWalk, adapt, draw_steps
 
 WALK_STEPS = 100
-MIRROR_SHARE = 0.03  # of those steps, which jump to the mirror image instead
+# The prior s.d. of Φ from which its posterior is a star, and the steps of each kind that it gets.
+LOOSE, LOOSE_WALK_STEPS, STRETCHES = 0.5, 60, 90
 MOST_WALKED = 5  # components; a random walk in more than 30 dimensions gains nothing
 ALTERNATIONS = 8  # beyond that, where the many groups tell more about the split anyway
 
@@ -42,6 +46,7 @@ class Totals(NamedTuple):
 
 @kernel
 def totals_of(log_uncertainty: Matrix) -> Totals:
+    """Each group's v_common + v_group, from v (T + 1, G + 1)."""
     length, groups = log_uncertainty.shape[0], log_uncertainty.shape[1] - 1
     paths, stacked = np.empty((groups, length)), np.empty((2 * groups, length - 1))
     for g in range(groups):
@@ -56,10 +61,16 @@ def totals_of(log_uncertainty: Matrix) -> Totals:
 def _condition(
     totals: Totals, transition: Matrix, precisions: Vector, initial_variance: float
 ) -> tuple[float, float, float, float]:
-    """Fill the linear term of c, and return the entries of its precision matrix.
+    """Fill the linear term b of c, and return the entries of its precision matrix Q.
 
-    They are the first, the inner and the last of the diagonal, and the off-diagonal. Shock k
-    in period t is (mₜ − Φ mₜ₋₁)ₖ + uₖ cₜ − (Φ u)ₖ cₜ₋₁.
+    They are the first, the inner and the last of the diagonal, and the off-diagonal. With
+    P = diag(precisions), ρₜ = mₜ − Φ mₜ₋₁ and the `echo` e = Φ u, the shocks are ρₜ + u cₜ − e
+    cₜ₋₁:
+
+        Qₜₜ = u′P u + e′P e,   Qₜ,ₜ₋₁ = −u′P e,   bₜ = −u′P ρₜ + e′P ρₜ₊₁.
+
+    Period T has no terms in e but the off-diagonal. In period 0 the prior N(0, s₀² I) of v₀ gives
+    u′u / s₀² and −u′m₀ / s₀², in place of the first terms of Qₜₜ and bₜ.
     """
     paths, linear = totals.paths, totals.linear
     groups, length = paths.shape
@@ -94,7 +105,12 @@ def _condition(
 def log_marginal(
     totals: Totals, transition: Matrix, precisions: Vector, initial_variance: float
 ) -> float:
-    """ln p(totals | Φ, σ²), up to a constant."""
+    """ln p(totals | Φ, σ²), up to a constant. In the symbols of `_condition`, it is
+
+        ½ (T ln |P| − Σₜ ρₜ′P ρₜ + b′Q⁻¹b − ln |Q|).
+
+    `transition` Φ is (K, K), and `precisions` 1 / σ² is (K).
+    """
     groups, length = totals.paths.shape
     first, inner, last, cross = _condition(totals, transition, precisions, initial_variance)
     total = 0.0
@@ -136,7 +152,11 @@ def log_marginal(
 def _log_posterior(
     totals: Totals, prior: ProcessPrior, position: Vector, transition: Matrix, precisions: Vector
 ) -> float:
-    """The target at `position` = (vec Φ, ln σ²), which is unpacked into the last two arguments."""
+    """The target at `position` = (vec Φ, ln σ²), which is unpacked into the last two arguments.
+
+    It is `log_marginal` plus the log priors. With the Jacobian of the logarithm, that of ln σ² is
+    −shape · ln σ² − scale / σ². The caller checks stationarity.
+    """
     size = precisions.size
     total = 0.0
     for i in range(size):
@@ -151,39 +171,15 @@ def _log_posterior(
 
 
 @kernel
-def mirror(position: Vector, size: int) -> None:
-    """Replace Φ by R Φ R, where R reverses u and keeps the shocks' covariance.
-
-    The totals have the same law under both, but for the initial state, so the posterior has two
-    mirror-image modes with opposite splits. R = I − 2 u p′ with p = Σ⁻¹u / u′Σ⁻¹u. The map keeps
-    volumes and is its own inverse.
-    """
-    transition = position[: size * size].reshape((size, size))
-    u, p = np.empty(size), np.empty(size)
-    total = 0.0
-    for k in range(size):
-        u[k] = -1.0 if k else 1.0
-        p[k] = u[k] * np.exp(-position[size * size + k])
-        total += u[k] * p[k]
-    for i in range(size):
-        along = 0.0
-        for k in range(size):
-            along += transition[i, k] * u[k]
-        for k in range(size):
-            transition[i, k] -= 2.0 * along * p[k] / total
-    for j in range(size):
-        along = 0.0
-        for k in range(size):
-            along += p[k] * transition[k, j]
-        for k in range(size):
-            transition[k, j] -= 2.0 * along * u[k] / total
-
-
-@kernel
 def walk_process(
     rng: Generator, totals: Totals, prior: ProcessPrior, state: State, adapting: bool
 ) -> float:
-    """Random-walk Metropolis on Φ and σ² given the totals alone. Returns the acceptance rate."""
+    """Metropolis steps on Φ and σ² given the totals alone. Returns the walk's acceptance rate.
+
+    The walk's steps take turns with the moves of `stretch`, and a jump to the mirror image is last.
+    ln R is the change in `_log_posterior`, plus a stretch's log Jacobian. The split is stale
+    afterwards, and must be drawn next.
+    """
     size = state.variance.size
     walk = RandomWalk(state.walk_mean, state.walk_covariance, state.walk_log_step)
     position, candidate = np.empty(size * (size + 1)), np.empty(size * (size + 1))
@@ -193,33 +189,38 @@ def walk_process(
     transition, precisions = np.empty((size, size)), np.empty(size)
     here = _log_posterior(totals, prior, position, transition, precisions)
 
-    accepted = 0
-    steps = draw_steps(rng, walk, WALK_STEPS)
-    for step in range(WALK_STEPS):
-        if rng.random() < MIRROR_SHARE:
-            assign(candidate, position)
-            mirror(candidate, size)
-        else:
+    is_loose = prior.transition_sd[0, 0] >= LOOSE
+    walks, stretches = (LOOSE_WALK_STEPS, STRETCHES) if is_loose else (WALK_STEPS, 0)
+    steps, row, walked, accepted = draw_steps(rng, walk, walks), np.empty(size), 0, 0
+    for step in range(walks + stretches + 1):
+        is_walk, log_jacobian = walked < walks and step * walks >= walked * (walks + stretches), 0.0
+        assign(candidate, position)
+        if is_walk:
             for i in range(position.size):
-                candidate[i] = position[i] + steps[step, i]
+                candidate[i] += steps[walked, i]
+            walked += 1
+        elif step < walks + stretches:
+            log_jacobian = propose_stretch(rng, candidate, row)
+        elif rng.random() < 0.5:  # half the time, or the split's sign would merely alternate
+            stretch(candidate, -1.0, -1.0, 0.0, np.zeros(size))
         there = _log_posterior(totals, prior, candidate, transition, precisions)
-        if np.log(rng.random()) < there - here and (
+        if np.log(rng.random()) < there - here + log_jacobian and (
             not prior.stationary or is_stationary(transition)
         ):
             position, candidate, here = candidate, position, there
-            accepted += 1
+            accepted += is_walk
 
     assign(state.transition.ravel(), position[: size * size])
     for k in range(size):
         state.variance[k] = np.exp(position[size * size + k])
     if adapting:
-        adapt(walk, position, accepted / WALK_STEPS, state.adapted[0])
-    return accepted / WALK_STEPS
+        adapt(walk, position, accepted / walks, state.adapted[0])
+    return accepted / walks
 
 
 @kernel
 def draw_split(rng: Generator, totals: Totals, prior: ProcessPrior, state: State) -> None:
-    """Draw c given the totals, Φ and σ²."""
+    """Draw c ~ N(Q⁻¹b, Q⁻¹) from `_condition`, and set vₜ = (cₜ, totalsₜ − cₜ)."""
     groups, length = totals.paths.shape
     precisions = constant_precisions(state.variance, 1)[0]
     first, inner, last, cross = _condition(
@@ -238,6 +239,7 @@ def draw_split(rng: Generator, totals: Totals, prior: ProcessPrior, state: State
 
 @kernel
 def _draw_given_path(rng: Generator, prior: ProcessPrior, state: State) -> bool:
+    """Draw Φ_v and σ²_v given v (Castelnuovo et al., 2022, A24 and A25). Says if Φ_v moved."""
     path = state.log_uncertainty
     precisions = constant_precisions(state.variance, path.shape[0] - 1)
     moved = draw_transition(rng, prior, path, precisions, state.transition)
@@ -247,7 +249,11 @@ def _draw_given_path(rng: Generator, prior: ProcessPrior, state: State) -> bool:
 
 @kernel
 def draw_uncertainty_process(rng: Generator, prior: Prior, state: State, adapting: bool) -> float:
-    """Draw Φ_v, σ²_v and the split. Returns the acceptance rate of Φ_v."""
+    """Draw Φ_v (K, K), σ²_v (K) and the split. Returns the acceptance rate of Φ_v.
+
+    The target is their joint conditional given the totals. With estimated loadings or no groups the
+    data see all of v, so it stays, and the other two are drawn given it.
+    """
     process, size = prior.uncertainty, state.variance.size
     if prior.estimated_loadings or size == 1:  # no direction is unseen
         return 1.0 * _draw_given_path(rng, process, state)

@@ -46,7 +46,11 @@ def sweep(
     adapting: bool,
     acceptance: Vector,
 ) -> None:
-    """Advance the chain by one scan, in place, and write each step's acceptance rate."""
+    """Advance the chain by one scan, in place, and write each step's acceptance rate.
+
+    It draws the conditionals of Castelnuovo et al. (2022, equation A5), with no mixture indicators,
+    and with moves of our own between them. See docs/methods/hcsv.md, "The sweep".
+    """
     settle = adapting and state.adapted[0] < SETTLING_SWEEPS
     fill_weights(data, prior, state, cells)
 

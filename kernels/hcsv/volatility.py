@@ -56,7 +56,11 @@ def fill_weights(data: Panel, prior: Prior, state: State, cells: Cells) -> None:
 
 @kernel
 def draw_outlier_scales(rng: Generator, prior: Prior, state: State, cells: Cells) -> None:
-    """1 / ψ ~ Gamma((ν + 1) / 2, rate (ν + u² exp(−h)) / 2), for the observed cells."""
+    """Draw each observed cell's ψ (Castelnuovo et al., 2022, equation A12, corrected).
+
+    1 / ψ ~ Gamma((ν + 1) / 2, rate (ν + u² exp(−h)) / 2), with u² in `cells.squares` (T, N). Those
+    squares are left divided by the new ψ, as `draw_uncertainty` needs them.
+    """
     freedom, outlier_weights = prior.degrees_of_freedom, state.outlier_weights.ravel()
     squares, weights = cells.squares.ravel(), cells.weights.ravel()
     gammas = cells.weighted_values.ravel()  # no later step reads these
@@ -72,9 +76,14 @@ def draw_outlier_scales(rng: Generator, prior: Prior, state: State, cells: Cells
 def draw_uncertainty(
     rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells, settle: bool
 ) -> float:
-    """Draw v in blocks, and return the acceptance rate.
+    """Draw v (T + 1, K) in Newton blocks, and return the acceptance rate.
 
-    With unit loadings the likelihood needs one sum of squares for each period and group.
+    The target is its VAR(1) prior times the exact likelihood, in place of the mixture of
+    Castelnuovo et al. (2022, equations A13 and A15):
+
+        −½ Σₜₙ (λₙ′vₜ + exp(−aₙ − λₙ′vₜ) uₜₙ² / ψₜₙ), over the observed cells.
+
+    With unit loadings that needs one count and one sum of squares for each period and group.
     """
     periods, series = data.values.shape
     if prior.estimated_loadings:
@@ -97,9 +106,15 @@ def draw_uncertainty(
 
 @kernel
 def draw_intercepts(rng: Generator, data: Panel, prior: Prior, state: State, cells: Cells) -> float:
-    """Draw a, trade its level against that of v, and return the acceptance rate.
+    """Draw a (1, N), trade its level against that of v, and return the acceptance rate.
 
-    The proposal is the likelihood, inverse gamma in exp(a), so the prior alone decides.
+    A series has Tₙ observed cells, and Sₙ = Σₜ exp(−λₙ′vₜ) uₜₙ² / ψₜₙ. The proposal is the
+    likelihood, exp(aₙ) ~ IG(Tₙ / 2, Sₙ / 2), so the prior N(0, sd²) alone decides:
+
+        ln R = (aₙ² − aₙ*²) / (2 sd²).
+
+    `squares` holds Sₙ exp(−aₙ). Then `draw_shift` moves vₜ → vₜ + B and aₙ → aₙ − λₙ′B.
+    See docs/methods/hcsv.md, "The intercepts".
     """
     periods, series = data.values.shape
     fill_weights(data, prior, state, cells)
@@ -136,7 +151,9 @@ def draw_volatility_loadings(
 ) -> float:
     """Draw each series' free loadings λ together, and return the acceptance rate.
 
-    This is the problem of `draw_uncertainty` turned round: v is known and λ is the state.
+    The target is the prior N(1, sd²) times the likelihood of `draw_uncertainty`, turned round: v is
+    known, and λ is the state. It takes one Newton proposal, in place of the mixture of Castelnuovo
+    et al. (2022, equation A21).
     """
     periods, series = data.values.shape
     path, sd = state.log_uncertainty, prior.volatility_loading_sd

@@ -1,1 +1,1 @@
-"""The Hierarchical VAR of Matthes and Schwartzman (2021)."""
+"""The Hierarchical VAR of Matthes and Schwartzman (2021). Start at `sweep`."""

@@ -4,6 +4,8 @@ The textbook draw factors a matrix of order K (p + S) for every block. But B's p
 once equations and regressors are scaled, and it stays so when they are rotated. In the eigenvectors
 of Ω the equations have independent errors, and in those of X′X the regressors are orthogonal. There
 B integrates out term by term, D needs a factor of order K S, and B given D is independent normals.
+
+See docs/methods/hivar.md, "Impacts and coefficients".
 """
 
 import numpy as np
@@ -22,7 +24,11 @@ from macrovol.kernels.simd.lanes import WIDTH, fused, load, repeat, sqrt, store
 def _decouple(
     covariance: Matrix, members: Indices, sd: Vector, mix: Matrix, variances: Matrix
 ) -> None:
-    """Set the weights of K new equations on the old ones, and their errors' `variances`."""
+    """Set the weights M (K, K, 4) of K new equations on the old ones, and their `variances` ω.
+
+    With σ = diag(sd) and σ⁻¹ Ω σ⁻¹ = Q′ diag(ω) Q, `mix` is M = Q σ⁻¹. So M Ω M′ = diag(ω), and
+    M⁻¹ = σ² M′.
+    """
     size = members.shape[1]
     scaled, vectors = np.empty((size, size)), np.empty((size, size))
     for lane in range(len(members)):
@@ -69,7 +75,16 @@ def draw_blocks(
     impact_sd: Matrix,
     state: State,
 ) -> None:
-    """`products` comes from `lagged_products`, and `gram` is ε′ε."""
+    """Draw D and then B of all blocks of one shape (Matthes and Schwartzman, 2021, section 3.4.5).
+
+    D (K, S) is normal, from `integrate_out` and its own prior (S, n). Then let y be less its prior
+    mean, zⱼ the new regressors with sums of squares λⱼ, and rₖ row k of M (y − D ε). New equation k
+    has independent coefficients
+
+        Θₖⱼ ~ N(zⱼ′rₖ / (λⱼ + ωₖ), ωₖ / (λⱼ + ωₖ)),   and   B = mean + M⁻¹ Θ directions.
+
+    `products` comes from `lagged_products`, and `gram` (S, S) is ε′ε.
+    """
     size, width, count = blocks.members.shape[1], blocks.lags.size, len(gram)
     order, both = size * count, count + size
     mix, variances = np.zeros((size, size, WIDTH)), np.zeros((size, WIDTH))

@@ -23,7 +23,9 @@ def draw_covariances(
 ) -> None:
     """Draw Ω ~ IW(scale + w w′, freedom + T), and set the members' columns of `weighted` to D′Ω⁻¹.
 
-    With L L′ the posterior scale and A Bartlett's triangle, Ω = L (A A′)⁻¹ L′.
+    This is the inverse Wishart step of Matthes and Schwartzman (2021, section 3.4.5). With L L′ the
+    posterior scale and A Bartlett's triangle, Ω = L (A A′)⁻¹ L′. `members` is (blocks, K),
+    `residuals` w is (n, T), and `impacts` D′ and `weighted` are (S, n).
     """
     size, periods, count = members.shape[1], residuals.shape[1], len(impacts)
     root, bartlett = np.zeros((size, size, WIDTH)), np.zeros((size, size, WIDTH))

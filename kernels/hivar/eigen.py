@@ -9,6 +9,7 @@ MOST_PASSES = 40  # convergence is quadratic, so only NaN gets this far
 
 @inlined
 def _turn_rows(a: Matrix, i: int, j: int, cosine: float, sine: float) -> None:
+    """Rotate rows i and j in their plane."""
     for k in range(a.shape[1]):
         a[i, k], a[j, k] = cosine * a[i, k] - sine * a[j, k], sine * a[i, k] + cosine * a[j, k]
 

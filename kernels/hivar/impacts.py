@@ -19,8 +19,29 @@ def integrate_out(
 ) -> None:
     """Set the precision and the linear term of D's likelihood, ordered by series and shock.
 
-    `own` is ε′(ε, y), and `projected` has ε and y on the orthogonal regressors. `mix` gives K new
-    equations with independent errors of these `variances`, and `shrinkage` is 1 / (λⱼ + varianceₖ).
+    A block has K series y (T, K), less their prior mean, and S shocks ε (T, S). Its p regressors Z
+    (T, p) are orthogonal, with Z′Z = diag(λ) and N(0, 1) coefficients. New equation k weights the
+    series by row k of M, and has independent errors of variance ωₖ. With its coefficients
+    integrated out they have the covariance ωₖ I + Z Z′, whose inverse is Nₖ / ωₖ for
+
+        Nₖ = I − Z diag(1 / (λ + ωₖ)) Z′.
+
+    So the impacts on series i and on series j have
+
+        precision[i, j] = Σₖ (Mₖᵢ Mₖⱼ / ωₖ) ε′Nₖ ε,      (S, S)
+        linear[i]    = Σⱼ Σₖ (Mₖᵢ Mₖⱼ / ωₖ) ε′Nₖ yⱼ.     (S)
+
+    Every array has a last axis of 4, for four blocks:
+
+        own         (S, S + K)   ε′(ε, y)
+        projected   (S + K, p)   (ε, y)′Z
+        shrinkage   (K, p)       1 / (λⱼ + ωₖ)
+        mix         (K, K)       M
+        variances   (K)          ω
+        precision   (K S, K S)   set where j ≤ i
+        linear      (1, K S)     set
+
+    See docs/methods/hivar.md, "Impacts and coefficients".
     """
     count, size, width = len(own), len(mix), projected.shape[1]
     both = count + size

@@ -1,6 +1,9 @@
 """Moves along which the fit of the aggregates and sectors is constant (Liu and Sabatti, 2000).
 
 They leave the instruments' equations alone, and take them as part of the shocks' prior.
+
+Below, shock s has the prior precision pₛ and linear term lₛ (T), and its impacts Dₛ (n) have the
+diagonal Wₛ and the linear term mₛ. See docs/methods/hivar.md, "Moves that keep the fit".
 """
 
 import math
@@ -36,7 +39,14 @@ def _product(a: Matrix, b: Matrix, flip: bool) -> Matrix:
 
 @kernel
 def rotate(rng: Generator, shocks: Factor, impacts: Factor) -> None:
-    """ε → R ε and D′ → R D′."""
+    """ε → R ε and D′ → R D′, for an orthogonal R.
+
+    That keeps the fit (Matthes and Schwartzman, 2021, equations 11 and 12). The Jacobian is 1, and
+    Σ ε² does not change. So row rₛ of R has the log density rₛ′bₛ − ½ rₛ′Aₛ rₛ, with ε (S, T), D
+    (n, S) and
+
+        Aₛ = D′Wₛ D + (pₛ − 1) ε ε′,   bₛ = D′mₛ + ε lₛ.
+    """
     epsilon, d = shocks.values, impacts.values
     count, gram = len(d), _product(epsilon, epsilon, True)
     packed = _product(pair_products(d), impacts.precision, True)
@@ -55,7 +65,10 @@ def rotate(rng: Generator, shocks: Factor, impacts: Factor) -> None:
 
 @kernel
 def _along(factor: Factor, row: int, direction: Vector) -> tuple[float, float]:
-    """The slope and the curvature of a row's log prior, as multiples of `direction` are added."""
+    """The slope and the curvature of a row's log prior, as multiples of `direction` d are added.
+
+    They are Σ d (linear − precision · values) and Σ d² precision.
+    """
     values, precision, linear = factor.values[row], factor.precision[row], factor.linear[row]
     slope = curvature = 0.0
     for i in range(values.size):
@@ -66,13 +79,18 @@ def _along(factor: Factor, row: int, direction: Vector) -> tuple[float, float]:
 
 @kernel
 def _add(target: Vector, multiple: float, source: Vector) -> None:
+    """target += multiple · source."""
     for i in range(target.size):
         target[i] += multiple * source[i]
 
 
 @kernel
 def rescale(rng: Generator, shocks: Factor, impacts: Factor, series: int) -> float:
-    """εₛ → c εₛ and Dₛ → Dₛ / c, in which `series` impacts move. Returns the acceptance rate."""
+    """εₛ → c εₛ and Dₛ → Dₛ / c, for each shock. Returns the acceptance rate.
+
+    T shocks rise and `series` impacts fall, so the Jacobian is c^(T − series). That and the two
+    priors are the target of `draw_log_scale`.
+    """
     (count, periods), accepted = shocks.values.shape, 0.0
     for s in range(count):
         epsilon, d = shocks.values[s], impacts.values[s]
@@ -86,7 +104,12 @@ def rescale(rng: Generator, shocks: Factor, impacts: Factor, series: int) -> flo
 
 @kernel
 def shear(rng: Generator, shocks: Factor, impacts: Factor) -> None:
-    """εₐ → εₐ + c εᵦ and Dᵦ → Dᵦ − c Dₐ for every ordered pair. Each c is exactly normal."""
+    """εₐ → εₐ + c εᵦ and Dᵦ → Dᵦ − c Dₐ for every ordered pair. The Jacobian is 1.
+
+    Both log priors are quadratic in c, so c ~ N(b / k, 1 / k) exactly, with
+
+        k = pₐ εᵦ′εᵦ + Dₐ′Wᵦ Dₐ,   b = εᵦ′(lₐ − pₐ εₐ) − Dₐ′(mᵦ − Wᵦ Dᵦ).
+    """
     epsilon, d = shocks.values, impacts.values
     for a in range(len(d)):
         for b in range(len(d)):
@@ -103,7 +126,14 @@ def shear(rng: Generator, shocks: Factor, impacts: Factor) -> None:
 def shift(
     rng: Generator, shocks: Factor, d: Matrix, shared: Matrix, prior: Prior, coefficients: Matrix
 ) -> None:
-    """εₜ → εₜ + Γ zₜ and B → B − D Γ, on the regressors z that all blocks share. Γ is normal."""
+    """εₜ → εₜ + Γ zₜ and B → B − D Γ, on the regressors z that all blocks share.
+
+    The Jacobian is 1, and Γ (S, z) is drawn exactly, from
+
+        ln p(Γ) = Σₛₜ (lₛₜ Γₛ′zₜ − ½ pₛ (εₛₜ + Γₛ′zₜ)²) − ½ Σᵢⱼ precisionᵢⱼ (B − D Γ − mean)ᵢⱼ²,
+
+    with the prior's `shared_mean` and `shared_precision` (n, z). `shared` is (z, T), and `d` is D′.
+    """
     (count, size), width = d.shape, len(shared)
     gram = _product(shared, shared, True)
     packed = _product(pair_products(d), prior.shared_precision, False)

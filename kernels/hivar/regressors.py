@@ -10,13 +10,16 @@ from macrovol.kernels.simd.elementary import multiply_add
 
 
 def regressors_of(blocks: Blocks, values: Matrix, periods: int) -> Matrix:
-    """(blocks, p, T)."""
+    """Each block's X, as (blocks, p, T)."""
     windows = sliding_window_view(values, periods, axis=1)
     return np.asarray(windows[blocks.sources, values.shape[1] - periods - blocks.lags])
 
 
 def decompose(blocks: Blocks, values: Matrix, periods: int) -> Spectrum:
-    """The one eigendecomposition of each block that serves every sweep."""
+    """The one eigendecomposition of each block that serves every sweep.
+
+    With τ = diag(regressor_sd) and τ X X′τ = V diag(λ) V′, the new regressors are V′τ X.
+    """
     x = regressors_of(blocks, values, periods)
     surprises = values[blocks.members, -periods:] - blocks.mean @ x
     x *= blocks.regressor_sd[:, None]

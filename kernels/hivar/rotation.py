@@ -2,6 +2,8 @@
 
 Only the impacts' prior, and any instrument, tells one rotation from another. Gibbs steps that hold
 D or ε fixed can barely turn the other, so without this move a chain stays near its first rotation.
+
+See docs/methods/hivar.md, "The rotation".
 """
 
 import math
@@ -17,6 +19,7 @@ MOST_SHRINKS = 100  # only NaN gets this far
 
 @inlined
 def _mix_rows(x: Matrix, a: int, b: int, cosine: float, sine: float, sign: float) -> None:
+    """Rotate rows a and b in their plane. With a `sign` of −1 it is a reflection."""
     for k in range(x.shape[1]):
         first, second = x[a, k], x[b, k]
         x[a, k], x[b, k] = cosine * first + sine * second, sign * (cosine * second - sine * first)
@@ -26,7 +29,7 @@ def _mix_rows(x: Matrix, a: int, b: int, cosine: float, sine: float, sign: float
 def _log_density(
     quadratic: Matrix, linear: Matrix, a: int, b: int, cosine: float, sine: float, sign: float
 ) -> float:
-    """Of shocks a and b, after `_mix_rows`."""
+    """Σ (r′bₛ − ½ r′Aₛ r) over s = a and b, for the rows r that `_mix_rows` gives those shocks."""
     total = 0.0
     for s, x, y in ((a, cosine, sine), (b, -sign * sine, sign * cosine)):
         total += x * (linear[a, s] - 0.5 * x * quadratic[a, a, s] - y * quadratic[a, b, s])
@@ -58,8 +61,9 @@ def _draw_pair(
 def draw_rotation(rng: Generator, quadratic: Matrix, linear: Matrix) -> Matrix:
     """Move an orthogonal R from I, under the density exp Σₛ (rₛ′bₛ − rₛ′Aₛrₛ / 2) of its rows.
 
-    `quadratic` A (S, S, S) and `linear` b (S, S) have s last. They turn with R, so that a proposal
-    costs the same whatever the size of the panel.
+    It proposes to negate each shock, whose ratio is exp(−2 bₛₛ), and to reflect each pair. Then it
+    turns each pair by a slice draw. `quadratic` A (S, S, S) and `linear` b (S, S) have s last. They
+    turn with R, so that a proposal costs the same whatever the size of the panel.
     """
     count = len(linear)
     rotation, slabs = np.zeros((count, count)), quadratic.reshape(count, count * count)

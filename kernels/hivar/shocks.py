@@ -1,6 +1,8 @@
 """Draw the shocks. Their likelihood is Πₜ exp(fₜ′εₜ − εₜ′Aεₜ / 2), with f = D′Ω⁻¹u and A = D′Ω⁻¹D.
 
 Shocks are independent over time, so no Kalman filter is needed.
+
+See docs/methods/hivar.md, "The shocks".
 """
 
 import math
@@ -13,16 +15,20 @@ from macrovol.kernels.linalg.blas import apply
 
 
 def draw_gaussian(rng: Generator, linear: Matrix, information: Matrix, shocks: Matrix) -> None:
-    """εₜ ~ N((I + A)⁻¹ fₜ, (I + A)⁻¹)."""
+    """εₜ ~ N((I + A)⁻¹ fₜ, (I + A)⁻¹), in place (Matthes and Schwartzman, 2021, section 3.4.4).
+
+    `linear` f and `shocks` ε are (S, T), and `information` A is (S, S).
+    """
     inverse_root = np.linalg.inv(np.linalg.cholesky(np.eye(len(shocks)) + information))
     shocks[:] = inverse_root.T @ (inverse_root @ linear + rng.standard_normal(shocks.shape))
 
 
 @kernel
 def draw_versine(rng: Generator, concentration: float, dimension: int) -> float:
-    """1 − μ′x for a von Mises-Fisher x on the unit sphere of this many dimensions (Wood, 1994).
+    """1 − μ′x for x ∝ exp(κ μ′x) on the unit sphere of this many dimensions (Wood, 1994).
 
-    The cosine itself would round to 1 at a high concentration.
+    The cosine w = μ′x has the density exp(κ w) (1 − w²)^((dimension − 3) / 2), and is drawn by
+    rejection from a transformed beta. It would itself round to 1 at a high concentration κ.
     """
     freedom = dimension - 1.0
     b = freedom / (2.0 * concentration + math.sqrt(4.0 * concentration**2 + freedom**2))
@@ -61,8 +67,10 @@ def _normalize_outside(frame: Matrix, x: Vector) -> float:
 def draw_orthonormal(rng: Generator, linear: Matrix, excluded: Matrix, shocks: Matrix) -> None:
     """Update shocks that are uniform a priori on ε′ε = T I, orthogonal to the `excluded` rows.
 
-    The quadratic term is constant there. So each shock, given the others, is von Mises-Fisher on
-    the sphere that they leave free (Hoff, 2009).
+    The quadratic term is the constant T tr A there. So shock s, given the others, has the density
+    exp(fₛ′εₛ) on the sphere that they leave free, in T − excluded − S + 1 dimensions. With g the
+    projection of fₛ on that space, εₛ / √T is von Mises-Fisher around g, with the concentration
+    √T |g| (Hoff, 2009). `linear` f and `shocks` are (S, T), and `excluded` is orthonormal.
     """
     count, periods = shocks.shape
     radius = math.sqrt(periods)

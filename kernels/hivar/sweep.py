@@ -14,7 +14,11 @@ from macrovol.kernels.jit import Matrix, Vector
 
 
 def sweep(rng: Generator, panel: Panel, prior: Prior, state: State) -> Vector:
-    """Advance the chain in place. Returns the acceptance rate of the scale move, if it ran."""
+    """Advance the chain in place. Returns the acceptance rate of the scale move, if it ran.
+
+    The model is equations 6, 7 and 13 of Matthes and Schwartzman (2021).
+    See docs/methods/hivar.md, "The sweep".
+    """
     draw_means(rng, panel, prior.impact_mean, prior.impact_sd, state)
     residuals = residuals_of(panel, state)
     weighted = draw_noise(rng, panel, prior, state, residuals)
@@ -24,7 +28,7 @@ def sweep(rng: Generator, panel: Panel, prior: Prior, state: State) -> Vector:
 
 
 def draw_means(rng: Generator, panel: Panel, mean: Matrix, sd: Matrix, state: State) -> None:
-    """D and B of every block, under this prior on D."""
+    """Draw D and B of every block given ε and Ω, under the prior N(mean, sd²) on D′ (S, n)."""
     products, gram = lagged_products(panel.values, state.shocks), state.shocks @ state.shocks.T
     for blocks, spectrum in zip(panel.blocks, panel.spectra, strict=True):
         draw_blocks(rng, blocks, spectrum, products, gram, mean, sd, state)
@@ -44,7 +48,7 @@ def residuals_of(panel: Panel, state: State) -> Matrix:
 def draw_noise(
     rng: Generator, panel: Panel, prior: Prior, state: State, residuals: Matrix
 ) -> Matrix:
-    """Ω of every block. Returns D′Ω⁻¹."""
+    """Draw Ω of every block, given the `residuals` w (n, T). Returns D′Ω⁻¹ (S, n)."""
     weighted = np.empty_like(state.impacts)
     for blocks in panel.blocks:
         draw_covariances(
@@ -58,6 +62,7 @@ def draw_noise(
 def draw_shocks(
     rng: Generator, panel: Panel, prior: Prior, state: State, residuals: Matrix, weighted: Matrix
 ) -> None:
+    """Draw ε from A = D′Ω⁻¹D and fₜ = D′Ω⁻¹(wₜ + D εₜ). `weighted` is D′Ω⁻¹."""
     information = weighted @ state.impacts.T
     linear = weighted @ residuals + information @ state.shocks
     if prior.orthonormal:
@@ -69,7 +74,9 @@ def draw_shocks(
 def move(rng: Generator, panel: Panel, prior: Prior, state: State, proxies: Matrix) -> Vector:
     """Rotation, and for Gaussian shocks also scale, shear and shift.
 
-    `proxies` are the instruments less their intercepts.
+    `proxies` m (instruments, T) are the instruments less their intercepts. One with the loading β
+    and the variance Ω adds β² / Ω to its shock's prior precision of 1, and β m / Ω to its linear
+    term. The loadings β are set aside meanwhile, and do not move.
     """
     instruments = panel.instruments
     relevance = state.impacts[:, instruments]

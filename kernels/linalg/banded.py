@@ -56,7 +56,8 @@ def solve_upper(factor: Matrix, x: Vector) -> None:
 def draw_banded(rng: Generator, band: Matrix, linear: Vector) -> Vector:
     """Draw x ~ N(K⁻¹ b, K⁻¹) in O(n w²) (Chan and Jeliazkov, 2009).
 
-    `band` is overwritten by its Cholesky factor, and `linear` (b) is left as it is.
+    With K = L L′ and standard normal z, x = L′⁻¹ (L⁻¹ b + z). `band` (n, w) is overwritten by the
+    factor, and `linear` b (n) is left as it is.
     """
     factorize(band)
     x = linear.copy()

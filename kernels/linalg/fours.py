@@ -29,16 +29,19 @@ def in_fours(blocks: Matrix) -> Matrix:
 
 @inlined
 def add_product(target: Matrix, index: int, a: Lanes, b: Lanes) -> None:
+    """target[index] += a · b, in each lane."""
     store(target, index, fused(a, b, load(target, index)))
 
 
 @inlined
 def _get(a: Matrix, start: int, places: Places) -> Three:
+    """Three lanes of `a`, at these places after `start`."""
     return load(a, start + places[0]), load(a, start + places[1]), load(a, start + places[2])
 
 
 @inlined
 def _put(a: Matrix, start: int, places: Places, values: Three) -> None:
+    """The reverse of `_get`."""
     store(a, start + places[0], values[0])
     store(a, start + places[1], values[1])
     store(a, start + places[2], values[2])
@@ -112,9 +115,13 @@ def solve_four(lower: Matrix, flip: bool, x: Matrix) -> None:
 
 @kernel
 def draw_four(precision: Matrix, x: Matrix, mean: Matrix, sd: Matrix, noise: Matrix) -> None:
-    """Turn a likelihood's linear term x (1, n, 4) into a draw under independent normal priors.
+    """Turn a likelihood's linear term b, in x (1, n, 4), into a draw under normal priors.
 
-    It works on (x − mean) / sd, so an sd may be 0. `precision` is overwritten.
+    With the likelihood's `precision` G (n, n, 4), read from its lower triangle, and S = diag(sd),
+
+        ξ ~ N(K⁻¹ S (b − G mean), K⁻¹),   K = I + S G S,   x = mean + S ξ.
+
+    So an sd may be 0. `mean`, `sd` and the standard normal `noise` are (n, 4). G is overwritten.
     """
     order, one = len(precision), repeat(1.0)
     for a in range(order):

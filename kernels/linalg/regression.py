@@ -32,12 +32,14 @@ def pair_products(rows: Matrix) -> Matrix:
 
 @inlined
 def _subtract_product(target: Matrix, i: int, left: Matrix, j: int, right: Matrix, k: int) -> None:
+    """Row i of `target` falls by row j of `left` times row k of `right`."""
     for n in range(target.shape[1]):
         target[at(i), n] = multiply_add(-left[at(j), n], right[at(k), n], target[at(i), n])
 
 
 @inlined
 def _multiply(target: Matrix, i: int, factor: Matrix, j: int) -> None:
+    """Row i of `target` is multiplied by row j of `factor`."""
     for n in range(target.shape[1]):
         target[at(i), n] *= factor[at(j), n]
 
@@ -53,10 +55,14 @@ def draw_regressions(
 ) -> Matrix:
     """Draw each βₙ in yₜₙ ~ N(xₜ′βₙ, 1 / wₜₙ), under independent normal priors.
 
-    `regressors` is (p, T); `weights` w and `weighted_targets` w·y are (T, N); the priors and the
-    result are (p, N). A weight of 0 drops a cell. The draw is of (β − mean) / sd, so a prior
-    s.d. of 0 fixes a coefficient exactly. The N small systems are solved side by side, with the
-    equation as the innermost index, which fills the vector registers.
+    With W = diag(w) and S = diag(sd) for one equation,
+
+        ξ ~ N(K⁻¹ S X W (y − X′mean), K⁻¹),   K = I + S X W X′ S,   β = mean + S ξ.
+
+    So a prior s.d. of 0 fixes a coefficient exactly, and a weight of 0 drops a cell. `regressors` X
+    is (p, T); `weights` w and `weighted_targets` w·y are (T, N); the priors and the result are
+    (p, N). The N small systems are solved side by side, with the equation as the innermost index,
+    which fills the vector registers.
     """
     size, equations = prior_mean.shape
     gram = np.dot(pair_products(regressors), weights)

@@ -18,6 +18,7 @@ STRIPS = 1000  # about; the table stays in the first-level cache
 
 @inlined
 def _density(shape: float, x: float) -> float:
+    """Of Gamma(shape, 1)."""
     return math.exp((shape - 1.0) * math.log(x) - x - math.lgamma(shape)) if x > 0.0 else 0.0
 
 

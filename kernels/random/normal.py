@@ -51,6 +51,7 @@ def _finish(rng: Generator, place: float) -> float:
 
 @kernel
 def fill_normal(rng: Generator, out: Vector) -> None:
+    """Fill `out` with independent N(0, 1) draws."""
     fill_uniform(rng, out)
     for i in range(out.size):
         place = LAYERS * out[i]

@@ -20,9 +20,16 @@ Resistance = tuple[float, float]
 def draw_log_scale(
     rng: Generator, up: Resistance, down: Resistance, raised: int, lowered: int
 ) -> tuple[float, float]:
-    """ln c after Metropolis steps from 0, and their acceptance rate.
+    """Take Metropolis steps on ℓ = ln c from 0. Returns ℓ and the acceptance rate.
 
-    `raised` parameters are multiplied, and `lowered` ones divided, which gives the Jacobian.
+    The map multiplies `raised` numbers by c and divides `lowered` ones by it, so its Jacobian is
+    c^(raised − lowered). The likelihood does not change, and the target is
+
+        ln p(ℓ) = (raised − lowered) ℓ + f(c − 1; up) + f(1 / c − 1; down),
+        f(g; slope, curvature) = g · slope − ½ g² · curvature.
+
+    For numbers x whose prior has the precision Q and the linear term b, the slope is x′(b − Q x)
+    and the curvature x′Q x. See docs/methods/shared.md, "The scale move".
     """
     step = 2.4 / math.sqrt(2.0 * (raised + lowered))
     log_scale, current, accepted = 0.0, 0.0, 0

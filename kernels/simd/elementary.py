@@ -29,6 +29,8 @@ def reinterpret(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, fused where the processor can."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = arguments[0].type
         shape = type(builder.function.ftype)(double, [double] * 3)

@@ -48,6 +48,8 @@ def _llvm(builder: Any, name: str, arguments: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
+    """The four numbers at array[index]."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
@@ -56,6 +58,8 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write four numbers at array[index]."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
@@ -64,6 +68,8 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def repeat(typing: Any, number: Any) -> Any:
+    """One number in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.Constant(VECTOR, ir.Undefined)
         for lane in range(WIDTH):
@@ -81,11 +87,13 @@ def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
+    """Of each lane."""
     return LANES(LANES), lambda _, builder, __, xs: _llvm(builder, "sqrt", xs)
 
 
 @inlined
 def add_multiple(sums: Three, x: Lanes, terms: Three) -> Three:
+    """sums + x · terms, for three sums at once."""
     return fused(x, terms[0], sums[0]), fused(x, terms[1], sums[1]), fused(x, terms[2], sums[2])
 
 

@@ -1,1 +1,4 @@
-"""The steps of the volatility-in-mean VAR with classification search."""
+"""The steps of the volatility-in-mean VAR with classification search. Start at `sweep`.
+
+Equation numbers are those of Davidson, Hou and Koop (2021).
+"""

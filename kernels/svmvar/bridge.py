@@ -5,6 +5,8 @@ change is never accepted. Instead its weight m slides from one class to the othe
 and after each step all of those are drawn again. The sum of the steps' changes in the log posterior
 then decides on the whole journey. That is exact for any number of steps, because the way back
 mirrors the way out and the draws between two steps are reversible.
+
+See docs/methods/svmvar.md, "Time-invariant classes".
 """
 
 import numpy as np
@@ -36,7 +38,11 @@ EQUATION_SHARE = 0.4  # of the steps draw the coefficients, and the rest h
 def _log_density(
     prior: SeriesPrior, i: int, residuals: Vector, common: Vector, path: Vector, process: Vector
 ) -> float:
-    """The terms of the log posterior that a slide changes."""
+    """The terms of the log posterior that a slide changes, for series i.
+
+    They are its likelihood at the log variances `common` (T) + η, and the normal densities of the
+    shocks to its `path` η (T + 1), of η₀ and of μ. `process` is (μ, ρ, σ²).
+    """
     drift, rho, variance = process[0], process[1], process[2]
     total = path[0] ** 2 / prior.initial_variance
     total += ((drift - prior.drift_mean[i]) / prior.drift_sd) ** 2
@@ -56,10 +62,15 @@ def slide(
     path: Vector,
     process: Vector,
 ) -> float:
-    """Add `change` to `common`, and return the rise in the log posterior.
+    """Add `change` Δ (T) to `common`, and return the rise in the log posterior.
 
-    η and μ give way by about as much as their conditional means do: they take all of the change's
-    mean, and a smoothed copy of the rest. That is a translation, which the opposite change undoes.
+    η and μ give way by about as much as their conditional means do. They take all of the change's
+    mean m, and a smoothed copy of the rest:
+
+        η → η − m − K⁻¹ ½ (Δ − m),   μ → μ − (1 − ρ) m,
+
+    where K is the precision of η given observations of precision ½. That is a translation, with a
+    Jacobian of 1, which the opposite change undoes.
     """
     before = _log_density(prior, i, residuals, common, path, process)
     mean, smooth, precisions = change.mean(), np.zeros(path.size), np.empty(change.size)
@@ -79,7 +90,12 @@ def slide(
 def cross(
     rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, i: int, steps: int
 ) -> float:
-    """Carry series i to the other class, in place. Returns the log of the acceptance ratio."""
+    """Carry series i to the other class, in place. Returns the log of the acceptance ratio.
+
+    With πⱼ the posterior at the j-th weight, ln R = Σⱼ (ln πⱼ(after slide j) − ln πⱼ₋₁(before it)).
+    Between slides it draws η, then θ or h, then η. That order reads the same backwards, so it is
+    reversible under πⱼ as its parts are. The two classes have even prior odds.
+    """
     macro, h = state.macro[i], state.log_uncertainty[-residuals.shape[1] :]
     band, linear = prior_of_path(data, prior, state)
     equations, log_ratio = equations_of(data, state, residuals), 0.0
@@ -109,7 +125,11 @@ def cross(
 def switch_class(
     rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, i: int, steps: int
 ) -> bool:
-    """Propose the other class for series i, and say whether it was taken."""
+    """Propose the other class for series i, and say whether it was taken.
+
+    This replaces the conditional odds of Davidson et al. (2021, appendix B). A refusal restores all
+    that the journey changed.
+    """
     changing = (state.coefficients, state.idiosyncratic, state.processes, state.log_uncertainty)
     saved = [(array, array.copy()) for array in (*changing, state.macro, residuals)]
     if np.log(rng.random()) < cross(rng, data, prior, state, residuals, i, steps):

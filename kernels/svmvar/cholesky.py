@@ -12,11 +12,13 @@ LEAST_PIVOT = 1e-4  # as a share of its diagonal entry: below it, float32 would 
 
 
 def _factor(data: Data, prior: Prior, i: int, weights: Matrix) -> Matrix:
+    """The Cholesky factor of equation i's K = X W X′ + diag(sd⁻²)."""
     size = len(data.design) - len(weights) + i
     return factor_of(data.design[:size], weights[i], prior.coefficient_sd[i, :size])
 
 
 def learn_precisions(state: State) -> None:
+    """Move the `typical` log precisions (n, T) toward the present ones."""
     share = 1.0 / min(state.sweeps[0], MEMORY)
     state.typical[:] += share * (np.log(precisions_of(state)) - state.typical)
 
@@ -33,7 +35,12 @@ def precondition(data: Data, prior: Prior, state: State) -> None:
 
 
 def log_ratio_of_no_effects(data: Data, prior: Prior, state: State) -> float:
-    """ln of the density of A at 0, with all other coefficients integrated out, over the prior's."""
+    """ln of the density of A at 0, with all other coefficients integrated out, over the prior's.
+
+    An equation's effects are N(m, C), their part of N(K⁻¹b, K⁻¹). So it adds
+    Σ ln sd − ½ ln |C| − ½ m′C⁻¹m. The ratio's posterior mean is the Savage-Dickey Bayes factor
+    (Davidson et al., 2021, section 2.3).
+    """
     load_design(data, state)
     weights, count, total = precisions_of(state), data.effects, 0.0
     for i, sd in enumerate(prior.coefficient_sd[:, :count]):

@@ -4,6 +4,8 @@ If x ~ N(K⁻¹b, K⁻¹) and z ~ N(K x + b, K), then K⁻¹z − x is an indepe
 of z may stand in for K⁻¹z, at the price of a Metropolis step (Gilavert, Moussaoui and Idier, 2015).
 Ours is about ten steps of conjugate gradients in float32, and the Metropolis step is in float64.
 The draw is exact whatever the preconditioner, which only sets the number of steps.
+
+See docs/methods/svmvar.md, "The coefficients".
 """
 
 import numpy as np
@@ -114,9 +116,15 @@ def draw_adjacent(
 ) -> None:
     """Update the rows of x and their `residuals` in place, and set `moved` to 1 for those that did.
 
-    The last rows of `design` are these equations' dependent variables, and each one's regressors
-    are the rows above it. The step is reversible. A preconditioner of zeros asks for a direct
-    solution, and a precision that is not positive definite gives NaN.
+    An equation has K = X W X′ + diag(sd⁻²) and b = X W y. With z ~ N(K x + b, K), and s ≈ K⁻¹z from
+    `_iterate`, the proposal x* = s − x is its own inverse given z, and
+
+        ln R = (x* − x)′ (z − K (x* + x)).
+
+    `weights` and `residuals` are (equations, T). The last rows of `design` are these equations'
+    dependent variables, and each one's regressors are the rows above it. The step is reversible. A
+    preconditioner of zeros asks for a direct solution, and a precision that is not positive
+    definite gives NaN.
     """
     (count, periods), width = weights.shape, len(design) - 1
     y, regressors, first = design[-count:], design[:width], len(design) - count
@@ -158,14 +166,18 @@ def draw_adjacent(
 
 
 def precisions_of(state: State, rows: slice = slice(None)) -> Matrix:
-    """Of these equations' errors in each period."""
+    """exp(−η − m h[0] − (1 − m) h[1]) of these equations' errors, as (rows, T)."""
     return np.exp(-common_part(state, state.macro[rows]) - state.idiosyncratic[rows, 1:])
 
 
 def draw_equations(
     rng: Generator, data: Data, prior: Prior, state: State, residuals: Matrix, rows: slice
 ) -> float:
-    """Draw the coefficients of these adjacent equations, and return the share accepted."""
+    """Draw θ of these adjacent equations, and return the share accepted.
+
+    Each is a weighted regression (Davidson et al., 2021, equation 15), with the target
+    N(K⁻¹ X W y, K⁻¹). `residuals` (n, T) are kept up to date.
+    """
     load_design(data, state)
     count, weights = len(residuals), precisions_of(state, rows)
     design, moved = (

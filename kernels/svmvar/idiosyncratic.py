@@ -3,6 +3,8 @@
 Given the components of a normal mixture the model is linear and Gaussian. There (ρ, σ²) take
 Metropolis steps with μ and the whole path integrated out, which frees them from the path, and then
 μ and the path are drawn. One more Metropolis step undoes the mixture's approximation.
+
+See docs/methods/svmvar.md, "Own log variances".
 """
 
 import numpy as np
@@ -22,9 +24,16 @@ TRIES = 4
 def integrate(
     prior: SeriesPrior, i: int, observed: Vector, noise: Vector, rho: float, variance: float
 ) -> tuple[float, float, float]:
-    """A Kalman filter for `observed` ~ N(η, `noise`), with μ as a regression coefficient.
+    """A Kalman filter for `observed` (T) ~ N(η, `noise`), with μ as a regression coefficient.
 
-    Returns the log posterior of (arccos ρ, ln σ²) up to a constant, and μ's mean and precision.
+    The predicted η is level + slope · μ, with the error e − slope · μ of variance F. Under its
+    prior N(m, s²), μ has the precision k = 1 / s² + Σ slope² / F and the pull
+    l = m / s² + Σ slope · e / F. With μ and η integrated out, the log likelihood is
+
+        −½ (Σ (ln F + e² / F) + ln k − l² / k).
+
+    The priors and the Jacobian σ² √(1 − ρ²) make that the log posterior of (arccos ρ, ln σ²).
+    Returns it, up to a constant, and μ's mean l / k and precision k.
     """
     # The state's variance is `spread` / `scale`, so that no period waits for a division. `scale`
     # is the product of the forecast errors' variances.
@@ -51,7 +60,7 @@ def integrate(
 
 @kernel
 def path_band(prior: SeriesPrior, rho: float, variance: float, precisions: Vector) -> Matrix:
-    """The precision of η₀ … η_T, given observations of η₁ … η_T with these precisions."""
+    """The precision of η₀ … η_T as a band, given observations of η₁ … η_T with these precisions."""
     band, inverse = np.zeros((precisions.size + 1, 2)), 1.0 / variance
     band[0, 0] = 1.0 / prior.initial_variance
     for t in range(precisions.size):
@@ -71,9 +80,12 @@ def draw_idiosyncratic(
     process: Vector,
     settle: bool,
 ) -> bool:
-    """Update the `path` and `process` of series i, and say if they moved. The step is reversible.
+    """Update the `path` η (T + 1) and `process` (μ, ρ, σ²) of series i, and say if they moved.
 
-    `common` is h's part of the log variance. `settle` skips the correction, as in `draw_factors`.
+    The target is their conditional under equations 8 to 10 of Davidson et al. (2021), given
+    `residuals` (T) that are N(0, exp(common + η)), where `common` is h's part. Under the mixture,
+    (arccos ρ, ln σ²) takes random-walk steps on `integrate`, and μ and η are then normal. The
+    mixture's test accepts all or none, and `settle` skips it. The step is reversible.
     """
     periods = residuals.size
     z, noise = np.empty(periods), np.empty(periods)

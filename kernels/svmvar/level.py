@@ -3,6 +3,8 @@
 Adding cₖ to a component, and taking it from its series' η, changes no variance, and the intercepts
 absorb what it adds to the means. What pins c is then h's lack of an intercept, and only as far as
 φ₁ + φ₂ is below 1. So φ is integrated out, and must be drawn next.
+
+See docs/methods/svmvar.md, "The levels".
 """
 
 from typing import NamedTuple
@@ -25,7 +27,11 @@ class LevelPrior(NamedTuple):
 
 
 def level_prior(data: Data, prior: Prior, state: State, shares: Matrix) -> LevelPrior:
-    """If each series' η falls by its row of `shares` (n, 2) times c."""
+    """The terms of ln p(c) under `shift_level`, whose Jacobian is 1.
+
+    Each series' η falls by its row of `shares` (n, 2) times c. The normal terms come from the
+    priors of the initial h, of η₀, of μ and of the intercepts.
+    """
     (count, periods), series, path = state.macro.shape, prior.series, state.log_uncertainty
     own = [
         path[-periods:] - drift_of(data, state),
@@ -55,7 +61,13 @@ def level_prior(data: Data, prior: Prior, state: State, shares: Matrix) -> Level
 
 @kernel
 def log_level_prior(prior: LevelPrior, shift: Vector) -> float:
-    """Of the shifted state, up to a constant, with φ integrated out."""
+    """ln p(c) at c = `shift` (2), up to a constant, with φ integrated out.
+
+    It is linear′c − ½ c′ precision c, and a term for each component. There let r be hₜ + c − δ′yₜ₋₁
+    and Z (2, T) the two shifted lags, both over ω. Under φ ~ N(m, s² I), that term is
+
+        ½ (b′K⁻¹b − r′r − ln |K|),   K = Z Z′ + I / s²,   b = Z r + m / s².
+    """
     total, tight, moved = 0.0, 1.0 / prior.persistence_sd**2, np.empty((3, 3))
     for k in range(2):
         gram, c = prior.grams[k], shift[k]
@@ -73,6 +85,7 @@ def log_level_prior(prior: LevelPrior, shift: Vector) -> float:
 
 
 def shift_level(data: Data, state: State, shares: Matrix, shift: Vector) -> None:
+    """h → h + c, η → η − f, μ → μ − (1 − ρ) f and b → b − Σₗ Aₗ c, with the falls f = shares c."""
     falls = shares @ shift
     state.log_uncertainty[:] += shift
     state.idiosyncratic[:] -= falls[:, None]

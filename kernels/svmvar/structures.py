@@ -48,6 +48,7 @@ class Prior(NamedTuple):
 
     φ and the initial values of h share the s.d. of ρ and the variance of η₀. `unclassified` lists
     the series whose class is drawn, and `reference` gives them the mᵢ of the fixed classification.
+    A Markov path's prior is weighted by exp(−`toll`) for each period outside that class.
     """
 
     coefficient_sd: Matrix
@@ -56,6 +57,7 @@ class Prior(NamedTuple):
     series: SeriesPrior
     unclassified: Indices
     reference: Vector
+    toll: float = 0.0
 
 
 class State(NamedTuple):
@@ -96,6 +98,7 @@ def residuals_of(data: Data, state: State) -> Matrix:
 
 
 def uncertainty_in_means(data: Data, state: State) -> Matrix:
+    """Σₗ Aₗ hₜ₋ₗ, as (n, T)."""
     return state.coefficients[:, : data.effects] @ load_design(data, state)
 
 

@@ -33,7 +33,10 @@ class Search(NamedTuple):
 def _search(
     rng: Generator, data: Data, prior: Prior, search: Search, state: State, residuals: Matrix
 ) -> float:
-    """Returns the switches over the expected tries, whose mean is the share accepted."""
+    """Try a bridge for each unclassified series with some chance.
+
+    Returns the switches over the expected tries, whose mean is the share accepted.
+    """
     chosen = prior.unclassified[rng.random(prior.unclassified.size) < search.bridge_chance]
     switches = sum(
         switch_class(rng, data, prior, state, residuals, i, search.bridge_steps)
@@ -45,7 +48,11 @@ def _search(
 def sweep(
     rng: Generator, data: Data, prior: Prior, search: Search, state: State, warmup: bool
 ) -> list[float]:
-    """Advance the chain by one scan, in place, and return the Metropolis steps' acceptance."""
+    """Advance the chain by one scan, in place, and return the Metropolis steps' acceptance.
+
+    The model is equations 1 to 10 of Davidson et al. (2021).
+    See docs/methods/svmvar.md, "The sweep".
+    """
     done = int(state.sweeps[0])
     state.sweeps[0] += 1
     settle, residuals = warmup and done < SETTLING, residuals_of(data, state)

@@ -3,6 +3,8 @@
 Such a series cannot absorb two shifts, so its likelihood has a say in the gap between the levels.
 Its classes are summed out of that. Its η still adapts to the present gap, so the levels, the
 classes and η are drawn in turn many times, which is cheap beside the rest of a sweep.
+
+See docs/methods/svmvar.md, "Markov classes".
 """
 
 from typing import NamedTuple
@@ -22,10 +24,11 @@ TRIES = 10  # for the levels, in each round
 
 
 class Switching(NamedTuple):
-    """The `series` with Markov classes, a row of `staying` for each, and all series' other rows."""
+    """The `series` with Markov classes, their `staying` and `tolls`, and all series' rows."""
 
     series: Indices
     staying: Matrix
+    tolls: Matrix
     residuals: Matrix
     idiosyncratic: Matrix
     processes: Matrix
@@ -36,15 +39,20 @@ class Switching(NamedTuple):
 def _fit(
     prior: SeriesPrior, rows: Switching, squares: Matrix, paths: Matrix, base: Vector, step: Vector
 ) -> tuple[float, Vector]:
-    """The series' part of the log posterior at c = base + step, and the fall in each one's η: the
-    mean of the step under its chain's stationary law."""
+    """The series' part of the log posterior at c = base + step, and the fall in each one's η.
+
+    The fall is the mean of the step under its chain's stationary law, and μ falls by 1 − ρ times
+    it. That part is the likelihood with the classes summed out, and the priors of η₀ and μ.
+    `squares` (series, T) are the squared residuals over exp η, and `paths` (2, T) is h before any
+    shift.
+    """
     total, falls = 0.0, np.empty(rows.series.size)
     for j, i in enumerate(rows.series):
         staying, process = rows.staying[j], rows.processes[i]
         share = (1.0 - staying[1]) / (2.0 - staying[0] - staying[1])
         fall = falls[j] = share * step[0] + (1.0 - share) * step[1]
         macro, financial = base[0] + step[0] - fall, base[1] + step[1] - fall
-        total += filter_classes(squares[j], paths, macro, financial, staying)[0]
+        total += filter_classes(squares[j], paths, macro, financial, staying, rows.tolls[j])[0]
         drift = process[0] - (1.0 - process[1]) * fall - prior.drift_mean[i]
         total -= 0.5 * (rows.idiosyncratic[i, 0] - fall) ** 2 / prior.initial_variance
         total -= 0.5 * (drift / prior.drift_sd) ** 2
@@ -60,7 +68,12 @@ def _alternate(
     paths: Matrix,
     settle: bool,
 ) -> Vector:
-    """Update the switching series in place, and return the c that is still to be added to h."""
+    """Update the switching series in place, and return the c (2) that is still to be added to h.
+
+    Each round takes random-walk steps on c, whose target is `log_level_prior` plus `_fit`. A step
+    must pass the Metropolis test of each in turn. Then come each series' classes, which those steps
+    summed out, its chances of staying, and its η.
+    """
     periods, shift = paths.shape[1], np.zeros(2)
     squares, common = np.empty((rows.series.size, periods)), np.empty(periods)
     for _ in range(ROUNDS):
@@ -85,8 +98,9 @@ def _alternate(
         for j, i in enumerate(rows.series):
             path, process, macro = rows.idiosyncratic[i], rows.processes[i], rows.macro[i]
             first, second = shift[0] - falls[j], shift[1] - falls[j]
-            filtered = filter_classes(squares[j], paths, first, second, rows.staying[j])[1]
-            draw_classes(rng, filtered, rows.staying[j], macro)
+            staying = rows.staying[j]
+            filtered = filter_classes(squares[j], paths, first, second, staying, rows.tolls[j])[1]
+            draw_classes(rng, filtered, staying, macro)
             process[0] -= (1.0 - process[1]) * falls[j]
             for t in range(periods + 1):
                 path[t] -= falls[j]
@@ -94,6 +108,11 @@ def _alternate(
                 common[t] = paths[0, t] + shift[0] if macro[t] else paths[1, t] + shift[1]
             draw_idiosyncratic(rng, prior, i, rows.residuals[i], common, path, process, settle)
     return shift
+
+
+def tolls_of(prior: Prior) -> Matrix:
+    """(unclassified, 2): on a period in each class."""
+    return prior.toll * np.column_stack([1.0 - prior.reference, prior.reference])
 
 
 def draw_levels_and_classes(
@@ -105,13 +124,23 @@ def draw_levels_and_classes(
     series: Indices,
     settle: bool,
 ) -> None:
-    """`series` are those with Markov classes. The residuals do not change. Draw φ next."""
+    """Shift the levels of h, and draw the classes of the `series` that have Markov ones.
+
+    The residuals do not change. φ is integrated out, so draw it next. This also sets the
+    conditional Savage-Dickey ratio of the reference classes.
+    """
     shares = np.column_stack([state.macro[:, 0], 1.0 - state.macro[:, 0]])
     shares[series] = 0.0
     h = state.log_uncertainty[-residuals.shape[1] :].T
     level = level_prior(data, prior, state, shares)
     rows = Switching(
-        series, state.staying, residuals, state.idiosyncratic, state.processes, state.macro
+        series,
+        state.staying,
+        tolls_of(prior),
+        residuals,
+        state.idiosyncratic,
+        state.processes,
+        state.macro,
     )
     shift = _alternate(rng, level, prior.series, rows, h.copy(), settle)
     shift_level(data, state, shares, shift)

@@ -35,6 +35,7 @@ def drift_of(data: Data, state: State) -> Matrix:
 
 
 def prior_of_path(data: Data, prior: Prior, state: State) -> tuple[Matrix, Vector]:
+    """The band and the linear term of h's prior (Davidson et al., 2021, equations 13 and 14)."""
     precision, drift = np.diag(1.0 / state.variance), drift_of(data, state)
     return path_prior(transition_of(state), precision, drift, prior.series.initial_variance)
 
@@ -53,22 +54,28 @@ def equations_of(data: Data, state: State, residuals: Matrix) -> Equations:
 def _add_idiosyncratic_priors(
     band: Matrix, linear: Vector, totals: Matrix, processes: Matrix, macro: Matrix
 ) -> None:
-    """Add what the priors of η say about h, when `totals` η + h (n, 1 + T) are held fixed."""
+    """Add what the priors of η say about h, when `totals` τ = η + g′h (n, 1 + T) are held fixed.
+
+    With gₜ = (mₜ, 1 − mₜ) and g₀ = 0, a series' shock to η is linear in h:
+
+        τₜ − ρ τₜ₋₁ − μ − slopes′(hₜ₋₁, hₜ) ~ N(0, σ²),   slopes = (−ρ gₜ₋₁, gₜ).
+
+    The weights m may be fractions.
+    """
     count, periods = macro.shape
-    first = linear.size - 2 * periods
+    first, slopes = linear.size - 2 * periods - 2, np.empty(4)
     for i in range(count):
         drift, rho, precision = processes[i, 0], processes[i, 1], 1.0 / processes[i, 2]
-        before = 0
+        slopes[2] = slopes[3] = 0.0  # η₀ has no h beside it
         for t in range(periods):
-            now = first + 2 * t + (macro[i, t] == 0.0)
+            slopes[0], slopes[1] = -rho * slopes[2], -rho * slopes[3]
+            slopes[2], slopes[3] = macro[i, t], 1.0 - macro[i, t]
             pull = (totals[i, t + 1] - rho * totals[i, t] - drift) * precision
-            band[at(now), 0] += precision
-            linear[at(now)] += pull
-            if t:  # η₀ has no h beside it
-                band[at(before), 0] += rho * rho * precision
-                band[at(now), at(now - before)] -= rho * precision
-                linear[at(before)] -= rho * pull
-            before = now
+            for a in range(4):
+                row = at(first + 2 * t + a)
+                linear[row] += slopes[a] * pull
+                for b in range(a + 1):
+                    band[row, at(a - b)] += slopes[a] * slopes[b] * precision
 
 
 def draw_uncertainty(
@@ -78,6 +85,9 @@ def draw_uncertainty(
 
     The first draw moves h's quick swings. The second trades its slow ones against those of every η
     at once; h is then only in the means, so its law is normal and the Newton proposal is exact.
+
+    h is (P + T, 2), and η and the `residuals` (n, T) move with it. Returns the first draw's
+    acceptance rate. See docs/methods/svmvar.md, "Uncertainty".
     """
     path, own = state.log_uncertainty, state.idiosyncratic
     band, linear = prior_of_path(data, prior, state)
@@ -95,7 +105,13 @@ def draw_uncertainty(
 
 
 def draw_uncertainty_process(rng: Generator, data: Data, prior: Prior, state: State) -> None:
-    """Draw each component's (φ, δ), and then its ω²."""
+    """Draw each component's (φ, δ), and then its ω² (Davidson et al., 2021, equations 6 and 7).
+
+    Z holds its two lags and the first lags of its own class. Under the prior N(m, V),
+
+        (φ, δ) ~ N(K⁻¹ (Z h / ω² + V⁻¹m), K⁻¹),   K = Z Z′ / ω² + V⁻¹,
+        ω² ~ IG(VARIANCE_SHAPE + T / 2, scale + ½ Σₜ shockₜ²).
+    """
     periods = state.macro.shape[1]
     for k, path in enumerate(state.log_uncertainty.T):
         block = np.flatnonzero(prior.feedback_sd[k])

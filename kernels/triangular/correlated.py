@@ -3,26 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.arrays import transposed
+from macrovol.kernels.arrays import assign, transposed
 from macrovol.kernels.jit import Matrix, kernel
 from macrovol.kernels.linalg import blas
+from macrovol.kernels.triangular.strips import factorize_rows, solve_upper
 from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
 from macrovol.kernels.volatility.linearised import is_accepted, linearise
 
 BLOCK_CELLS = 2500  # the mixture's small error adds up over the cells of one proposal
-
-
-@kernel
-def _solve_rows(lower: Matrix, rows: Matrix) -> None:
-    """Overwrite `rows` with L⁻¹ rows."""
-    for i in range(len(lower)):
-        for j in range(i):
-            entry = lower[i, j]
-            for column in range(rows.shape[1]):
-                rows[i, column] -= entry * rows[j, column]
-        inverse = 1.0 / lower[i, i]
-        for column in range(rows.shape[1]):
-            rows[i, column] *= inverse
 
 
 @kernel
@@ -35,27 +23,38 @@ def _draw_block(
     observations: Matrix,
     weights: Matrix,
 ) -> Matrix:
-    """Rows `first` onwards of `paths` (T + 1, n), one for each row of `observations`, given the
-    rows around them. Their precision is block tridiagonal, so the cost is linear in time."""
+    """Draw rows `first` onwards of `paths` h (T + 1, n), given the rows around them.
+
+    `observations` (rows, n) are N(h, 1 / `weights`). With P = Φ⁻¹ and Γ = diag(γ₁), the draw is
+    N(K⁻¹b, K⁻¹), where an inner period has
+
+        Kₜₜ = P + Γ P Γ + diag(weightsₜ),   Kₜ,ₜ₊₁ = −Γ P,
+        bₜ = (I − Γ) P γ₀ + weightsₜ ∘ observationsₜ.
+
+    Period 0 lacks the terms from its past, and has its prior for an observation. Period T lacks
+    those from its future. K is block tridiagonal, so the cost is linear in time.
+    """
     (length, count), last = observations.shape, first + len(observations)
     _, intercepts, slopes, precision = volatility
     link, pull = np.empty((count, count)), np.dot(precision, intercepts)
     for i in range(count):
         for j in range(count):
             link[i, j] = -slopes[i] * precision[i, j]  # between a period and the next
-    roots, links = np.zeros((length, count, count)), np.empty((length, count, count))
-    x = np.empty((length, count))
+    # Each period's rows of the precision's Cholesky factor: its own block, and then its `links`.
+    factor, links = np.empty((length, count, 2 * count)), np.empty((length, count, count))
+    x, explained = np.empty((length, count)), np.zeros((count, count))
 
     for row in range(length):
-        t, root, linear = first + row, roots[row], x[row]
+        t, root, linear = first + row, factor[row], x[row]
         has_past, has_future = 1.0 * (t > 0), 1.0 * (t < len(paths) - 1)
         if row:
-            blas.gram(root, links[row - 1], True)
+            blas.multiply(explained, 0.0, 1.0, links[row - 1], True, links[row - 1], False)
         for i in range(count):
+            own, onward, slope = root[i, :count], root[i, count:], has_future * slopes[i]
             for j in range(count):
-                links[row, i, j] = link[i, j]
-                share = has_past + has_future * slopes[i] * slopes[j]
-                root[i, j] = share * precision[i, j] - root[i, j]
+                own[j] = (has_past + slope * slopes[j]) * precision[i, j] - explained[i, j]
+            for j in range(count):
+                onward[j] = link[i, j]
             weight = weights[row, i] if t else 1.0 / prior.initial_sd**2
             root[i, i] += weight
             linear[i] = weight * (observations[row, i] if t else prior.initial_mean[i])
@@ -66,17 +65,17 @@ def _draw_block(
             blas.apply(linear, 1.0, -1.0, link, True, paths[t - 1])
         if t + 1 == last and has_future:
             blas.apply(linear, 1.0, -1.0, link, False, paths[last])
-        if not blas.cholesky(root):
-            linear[0] = np.nan
-        blas.solve_triangular(root, False, linear)
-        _solve_rows(root, links[row])
+        factorize_rows(root)
+        solve_upper(root, True, linear)
+        for i in range(count):
+            assign(links[row, i], root[i, count:])
 
     for row in range(length - 1, -1, -1):
         for i in range(count):
             x[row, i] += rng.standard_normal()
         if row + 1 < length:
             blas.apply(x[row], 1.0, -1.0, links[row], False, x[row + 1])
-        blas.solve_triangular(roots[row], True, x[row])
+        solve_upper(factor[row], False, x[row])
     return x
 
 
@@ -84,7 +83,11 @@ def _draw_block(
 def draw_joint_paths(
     rng: Generator, prior: VolatilityPrior, volatility: Volatility, log_square: Matrix, settle: bool
 ) -> float:
-    """Draw all series' h together, in long blocks of time. Returns the share accepted."""
+    """Draw all series' h together, in long blocks of time. Returns the share accepted.
+
+    Each block is drawn under the mixture for `log_square` ln E² (n, T), and corrected to the exact
+    likelihood. See docs/methods/shared.md, "Correlated paths".
+    """
     count, periods = log_square.shape
     paths, by_time = transposed(volatility.paths), transposed(log_square)
     block, accepted, proposed = max(2, BLOCK_CELLS // count), 0, 0
@@ -109,7 +112,13 @@ def draw_joint_paths(
 
 @kernel
 def draw_joint_process(rng: Generator, prior: VolatilityPrior, volatility: Volatility) -> None:
-    """Draw all (γ₀, γ₁) as seemingly unrelated regressions, and then Φ⁻¹, given the paths."""
+    """Draw all (γ₀, γ₁) as seemingly unrelated regressions, and then Φ⁻¹, given the paths.
+
+    Coefficient a belongs to series i, and has the regressor zₐ: 1, or hᵢ,ₜ₋₁. The likelihood gives
+    it the linear term Σₜ zₐₜ (Φ⁻¹hₜ)ᵢ, and the precision Φ⁻¹ᵢⱼ Σₜ zₐₜ zₑₜ with a coefficient e of
+    series j. Then Φ ~ IW(scale · I + Σₜ νₜ νₜ′, freedom + T). The model is equation 27 of Carriero
+    et al. (2019).
+    """
     paths, intercepts, slopes, precision = volatility
     count, periods = len(paths), paths.shape[1] - 1
     design, shocks = np.ones((2 * count, periods)), np.empty((count, periods))

@@ -13,7 +13,10 @@ from macrovol.kernels.simd.lanes import WIDTH, add_multiple, load, repeat, store
 
 @kernel
 def _weighted_grams(regressors: Matrix, weights: Matrix, size: int, gram: Matrix) -> None:
-    """In tiles of 4 rows by 3 columns. A tile that overhangs repeats the last row or column."""
+    """Set the lower triangle of `gram` to Σₜ wₜ xₜ xₜ′, for each lane of `weights` (T, 4).
+
+    It works in tiles of 4 rows by 3 columns. A tile that overhangs repeats the last row or column.
+    """
     periods, last, stride = regressors.shape[1], size - 1, gram.shape[1]
     strip = np.empty((periods, 3, WIDTH))
     for b in range(0, size, 3):

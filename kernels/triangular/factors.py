@@ -36,7 +36,7 @@ def place_factors(regression: Regression, prior: FactorPrior, states: Matrix) ->
 def effects_of(
     prior: FactorPrior, coefficients: Matrix, triangle: Matrix, lags: int, size: int
 ) -> Matrix:
-    """The coefficients (n, P + 1, K) of K = `size` factors in the structural equations."""
+    """The coefficients A Γₗ (n, P + 1, K) of K = `size` factors in the structural equations."""
     effects = np.zeros((len(triangle), lags + 1, size))
     for k in prior.in_mean:
         for lag, column in enumerate(range(*columns_of(prior, k, coefficients.shape[1], lags))):
@@ -48,7 +48,7 @@ def effects_of(
 
 @kernel
 def add_effects(residuals: Matrix, sign: float, effects: Matrix, states: Matrix) -> None:
-    """Put the factors' part of the mean back into the structural residuals, or take it out."""
+    """Add `sign` times the factors' part of the mean, Σₗ A Γₗ xₜ₋ₗ, to the residuals (n, T)."""
     (count, reach, size), paths = effects.shape, transposed(states)
     for k in range(size):
         for lag in range(reach):
@@ -63,6 +63,7 @@ def add_effects(residuals: Matrix, sign: float, effects: Matrix, states: Matrix)
 def equations_of(
     factors: Factors, volatility: Volatility, effects: Matrix, targets: Matrix
 ) -> Equations:
+    """The factors' likelihood: `targets` (n, T) are N(Σₗ A Γₗ xₜ₋ₗ, exp(βᵢ′xₜ + hᵢₜ))."""
     (count, periods), size = targets.shape, factors.states.shape[1]
     precisions, loadings = np.empty((count, periods)), np.empty((count, size, periods))
     for i in range(count):
@@ -77,7 +78,7 @@ def equations_of(
 
 @kernel
 def transition_of(regression: Regression, factors: Factors) -> tuple[Matrix, Matrix]:
-    """Φ (K, P, K), and the drift (T, K) that the data's first lags feed back."""
+    """δ's own lags as a transition (K, P, K), and the drift δ′yₜ₋₁ (T, K) of the feedback."""
     (count, periods), size = regression.targets.shape, factors.states.shape[1]
     lags = len(factors.states) - periods
     transition, drift = np.zeros((size, lags, size)), np.zeros((periods, size))
@@ -94,6 +95,13 @@ def transition_of(regression: Regression, factors: Factors) -> tuple[Matrix, Mat
 def draw_dynamics(
     rng: Generator, regression: Regression, prior: FactorPrior, factors: Factors
 ) -> None:
+    """Draw each factor's δ in place, given its path (Carriero et al., 2019, equations 3 and 18).
+
+    Z holds the factor's P lags and, with feedback, the n series' first lags. Under the prior
+    N(m, V), and with the shocks' fixed variance φ,
+
+        δ ~ N(K⁻¹ (Z x / φ + V⁻¹m), K⁻¹),   K = Z Z′ / φ + V⁻¹.
+    """
     states, periods, size = factors.states, regression.targets.shape[1], prior.dynamics_sd.size
     lags = len(states) - periods
     design, gram = np.empty((size + 1, periods)), np.empty((size + 1, size + 1))

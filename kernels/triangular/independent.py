@@ -4,6 +4,8 @@ ln λᵢₜ = βᵢ′xₜ + hᵢₜ.
 A series' unknowns θ are β and a level: γ₀, or h itself where that is constant. Four series are
 drawn at once, a lane each. `design` (K + 2, T + 1, 4) has a row for each unknown and a last one
 for the observations, and its first period is that of h₀.
+
+See docs/methods/shared.md, "Independent paths".
 """
 
 import numpy as np
@@ -36,10 +38,12 @@ def _add_products(rows: Matrix, weights: Matrix, sign: float, gram: Matrix, line
 def _eliminate(
     design: Matrix, weights: Matrix, slopes: Vector, shocks: Vector
 ) -> tuple[Matrix, Matrix]:
-    """One forward pass through the path's tridiagonal precision, given γ₁ and 1 / σ².
+    """One forward pass through the path's tridiagonal precision Q, given γ₁ and 1 / φ (`shocks`).
 
-    Returns each period's variance given θ and the later periods, and the `links`, laid out as
-    `design`: what ties each unknown to the path, and the path's own linear term.
+    With Q = L D L′ and a unit triangle L, it returns the `variances` 1 / D (T + 1, 4), and the
+    `links`, laid out as `design`. A row of those is L⁻¹ times the precision between the path and
+    one unknown, and the last is L⁻¹ times the path's own linear term. So integrating the path out
+    takes Σₜ varianceₜ linksₜ linksₜ′ off the precision and the linear term of θ.
     """
     length, level = len(weights), len(design) - 2
     slope, shock = load(slopes, 0), load(shocks, 0)
@@ -61,7 +65,10 @@ def _eliminate(
 def _substitute(
     links: Matrix, variances: Matrix, slopes: Vector, shocks: Vector, unknowns: Matrix, path: Matrix
 ) -> None:
-    """Turn standard normals in `path` into a draw given θ, from the last period back."""
+    """Turn standard normals z in `path` into a draw given θ, from the last period back.
+
+    hₜ = vₜ (own linkₜ − θ′linksₜ + γ₁ hₜ₊₁ / φ) + √vₜ zₜ, for the `variances` v.
+    """
     length, size, later = len(variances), len(links) - 1, repeat(0.0)
     tie = load(slopes, 0) * load(shocks, 0)
     for t in range(length - 1, -1, -1):
@@ -84,8 +91,12 @@ def _propose(
     loading_sd: Vector,
     constant: bool,
 ) -> tuple[Matrix, Matrix, Vector]:
-    """h, β and the level. θ comes with the path integrated out: both set the level of the
-    variance, so given the path θ would hardly move."""
+    """Draw h (n, T + 1), β (n, K) and the level (n) from the linearised model, given γ₁ and φ.
+
+    It observes βᵢ′xₜ + hᵢₜ with normal noise (Carriero et al., 2019, equations 6 and 7), so θ and
+    the path are jointly Gaussian. θ comes first, with the path integrated out: both set the level
+    of the variance, so given the path θ would hardly move.
+    """
     (count, length), level = volatility.paths.shape, len(factors)
     paths, loadings, levels = np.empty((count, length)), np.empty((count, level)), np.empty(count)
     design, slopes, shocks = np.zeros((level + 2, length, WIDTH)), np.empty(WIDTH), np.empty(WIDTH)
@@ -135,6 +146,7 @@ def _propose(
 
 @kernel
 def _log_variances(paths: Matrix, loadings: Matrix, factors: Matrix) -> Matrix:
+    """ln λ = β′x + h, as (n, T)."""
     total = np.empty((len(paths), factors.shape[1]))
     for i in range(len(total)):
         for t in range(total.shape[1]):
@@ -156,7 +168,13 @@ def draw_paths(
     constant: bool,
     settle: bool,
 ) -> float:
-    """Draw each series' h and θ together. `factors` is (K, T). Returns the share accepted."""
+    """Draw each series' h and θ together, in place. Returns the share accepted.
+
+    The target is their conditional given γ₁, φ and `log_square` ln E² (n, T). `_propose` draws it
+    under the mixture, and each series takes the mixture's Metropolis test. This joins the draws of
+    h and of β (equation 16) in Carriero et al. (2019). `factors` x is (K, T), `loadings` β is
+    (n, K), and K may be 0.
+    """
     count, periods = log_square.shape
     current = _log_variances(volatility.paths, loadings, factors)
     model = linearise(rng, log_square.ravel(), current.ravel())
@@ -176,7 +194,12 @@ def draw_paths(
 
 @kernel
 def draw_processes(rng: Generator, prior: VolatilityPrior, volatility: Volatility) -> None:
-    """Draw each series' (γ₀, γ₁), and then its variance, given its path."""
+    """Draw each series' (γ₀, γ₁), and then φ (Carriero et al., 2019, equations 17 and 19).
+
+    γ is the regression of hₜ on 1 and hₜ₋₁, with the error variance φ and independent normal
+    priors. Then φ = (scale + Σₜ νₜ²) / χ²(freedom + T), whose inverse goes on the diagonal of
+    `precision`.
+    """
     paths, intercepts, slopes, precision = volatility
     count, periods = len(paths), paths.shape[1] - 1
     gram, drawn, noise = np.zeros((2, 2, WIDTH)), np.zeros((1, 2, WIDTH)), np.empty((2, WIDTH))

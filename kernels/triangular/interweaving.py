@@ -11,7 +11,7 @@ from numpy.random import Generator
 from macrovol.kernels.jit import Matrix, Vector, kernel
 from macrovol.kernels.linalg import blas
 from macrovol.kernels.simd.elementary import exp
-from macrovol.kernels.triangular.structures import Volatility, VolatilityPrior
+from macrovol.kernels.triangular.structures import PINNED, Volatility, VolatilityPrior
 
 # Random-walk steps are log-uniform between these bounds, which spares tuning them.
 SCALE_STEPS, PERSISTENCE_STEPS = (0.08, 0.6), (0.01, 0.3)
@@ -20,7 +20,7 @@ ATTEMPTS = 4  # for each series, of the two kinds in turn
 
 @kernel
 def _log_likelihood(log_square: Vector, path: Vector, scores: Vector) -> float:
-    """Also sets `scores` to the derivative in each hₜ."""
+    """L(h) = −½ Σₜ (hₜ + eₜ² exp(−hₜ)) + T / 2. Also sets `scores` (T) to its gradient."""
     sample, total = path[1:], 0.0
     for t in range(scores.size):
         scores[t] = 0.5 * (exp(log_square[t] - sample[t]) - 1.0)
@@ -31,6 +31,7 @@ def _log_likelihood(log_square: Vector, path: Vector, scores: Vector) -> float:
 
 @kernel
 def _shocks(volatility: Volatility) -> Matrix:
+    """νₜ = hₜ − γ₀ − γ₁ ∘ hₜ₋₁, as (n, T)."""
     paths, intercepts, slopes, _ = volatility
     shocks = np.empty((len(paths), paths.shape[1] - 1))
     for i in range(len(paths)):
@@ -41,6 +42,7 @@ def _shocks(volatility: Volatility) -> Matrix:
 
 @kernel
 def _step(rng: Generator, bounds: tuple[float, float]) -> float:
+    """A normal step of mean 0, whose s.d. is log-uniform between the bounds."""
     length = bounds[0] * exp(rng.random() * np.log(bounds[1] / bounds[0]))
     return length * rng.standard_normal()
 
@@ -49,7 +51,18 @@ def _step(rng: Generator, bounds: tuple[float, float]) -> float:
 def interweave(
     rng: Generator, prior: VolatilityPrior, volatility: Volatility, log_square: Matrix
 ) -> float:
-    """For each series, scale its shocks and move its persistence. Returns the share accepted."""
+    """For each series, scale its shocks and move its persistence. Returns the share accepted.
+
+    Both maps rebuild the path from h₀. The first multiplies the shocks νᵢ, and row and column i of
+    Φ, by c = exp(growth). The path's Jacobian cancels the change in its density. Φ's Jacobian and
+    its prior's determinant leave c^−freedom, whether Φ is full or diagonal. So
+
+        ln R = L(h*) − L(h) − freedom · ln c − ½ scale · Φ⁻¹ᵢᵢ (c⁻² − 1).
+
+    The second keeps the shocks, adds Δ to γ₁ and takes Δ · level from γ₀. Its Jacobian is 1, and
+    ln R is the change in L and in the log priors of γ₀ and γ₁.
+    See docs/methods/shared.md, "Scale and persistence".
+    """
     paths, intercepts, slopes, precision = volatility
     count, periods = log_square.shape
     shocks, candidate, scores = _shocks(volatility), np.empty(periods + 1), np.empty(periods)
@@ -57,6 +70,7 @@ def interweave(
     for i in range(count):
         path, own = paths[i], shocks[i]
         level = log_square[i].mean() + 1.27  # γ₀ follows γ₁ so that the path stays near this
+        level *= prior.intercept_sd > PINNED
         here, scale = _log_likelihood(log_square[i], path, scores), 1.0
         for attempt in range(ATTEMPTS):
             growth = _step(rng, SCALE_STEPS) if attempt % 2 == 0 else 0.0
@@ -94,9 +108,16 @@ def shear(
 ) -> float:
     """For each series, add d′ν of the other series' shocks to its own, and shift γ₀ and h₀.
 
-    That changes a row of a square root of Φ. The path is linear in the n + 1 unknowns, and the
-    inverse Wishart is Gaussian in d. The proposal is one step of Fisher scoring, whose curvature
-    is the same in both directions. Returns the share accepted.
+    With M = I + eᵢ d′, Φ becomes M Φ M′. The Jacobian is 1, and the shocks' density stays. The path
+    becomes h + Z ξ, for the n + 1 unknowns ξ and the `design` Z (T + 1, n + 1), so
+
+        ln p(ξ) = L(h + Z ξ) + pull′ξ − ½ ξ′ diag(weights) ξ.
+
+    For d, the inverse Wishart gives the weight scale · Φ⁻¹ᵢᵢ and the pull scale · Φ⁻¹ᵢⱼ. For γ₀ and
+    h₀ they come from the normal priors. The proposal is one step of Fisher scoring, N(H⁻¹g, H⁻¹)
+    for the gradient g, where H = diag(weights) + ½ Z′Z is the same in both directions.
+
+    Returns the share accepted. See docs/methods/shared.md, "The shear".
     """
     paths, intercepts, slopes, precision = volatility
     count, periods = log_square.shape

@@ -3,58 +3,41 @@
 import numpy as np
 from numpy.random import Generator
 
-from macrovol.kernels.jit import Matrix, at, kernel
+from macrovol.kernels.jit import Matrix, kernel
 from macrovol.kernels.linalg import blas
 from macrovol.kernels.random.normal import fill_normal
 from macrovol.kernels.simd.lanes import WIDTH
+from macrovol.kernels.triangular.evidence import fill_scores, pass_on, residuals_of, weights_of
 from macrovol.kernels.triangular.factorization import (
     factorize_four,
     solve_lower_lane,
     solve_upper_lane,
 )
+from macrovol.kernels.triangular.periods import draw_by_periods
 from macrovol.kernels.triangular.structures import Regression
 
 
 @kernel
-def residuals_of(regression: Regression, coefficients: Matrix) -> Matrix:
-    residuals = regression.targets.copy()
-    blas.multiply(residuals, 1.0, -1.0, coefficients, False, regression.regressors, False)
-    return residuals
-
-
-@kernel
-def draw_coefficients(
+def draw_by_regressors(
     rng: Generator,
     regression: Regression,
     triangle: Matrix,
     precisions: Matrix,
     coefficients: Matrix,
 ) -> Matrix:
-    """Draw each equation's row of Π given all the others (Carriero, Chan, Clark and Marcellino,
-    2022).
-
-    Row j enters the structural residuals E = A (Y − Π X) of every equation i ≥ j. Their evidence
-    collapses into one regression, with weights wₜ = Σᵢ A²ᵢⱼ / λᵢₜ and score X c, where
-    cₜ = Σᵢ Aᵢⱼ Eᵢₜ / λᵢₜ. The draw is of the change in the row. Returns Y − Π X.
-    """
+    """The step of `draw_coefficients` by a Cholesky factor of each K, which costs T k² + k³ / 3
+    operations an equation. The draw is of the change in the row. Returns Y − Π X."""
     regressors = regression.regressors
     (count, periods), size = precisions.shape, len(regressors)
     residuals = residuals_of(regression, coefficients)
-    structural = np.dot(triangle, residuals)
-    weights = np.empty((count, periods))
-    blas.multiply(weights, 0.0, 1.0, triangle * triangle, True, precisions, False)
+    structural, weights = np.dot(triangle, residuals), weights_of(triangle, precisions)
     factor, scores, change = np.empty((size, size, WIDTH)), np.empty(periods), np.empty(size)
     noise = np.empty((count, size))
     fill_normal(rng, noise.ravel())
     for j in range(count):
         if j % WIDTH == 0:
             factorize_four(regressors, weights, regression.prior_precision, j, size, factor)
-        for t in range(periods):
-            scores[t] = 0.0
-        for i in range(j, count):
-            entry = triangle[at(i), j]
-            for t in range(periods):
-                scores[t] += entry * precisions[at(i), t] * structural[at(i), t]
+        fill_scores(scores, j, triangle, precisions, structural)
         for a in range(size):
             gap = regression.prior_mean[j, a] - coefficients[j, a]
             change[a] = regression.prior_precision[j, a] * gap
@@ -69,19 +52,41 @@ def draw_coefficients(
         blas.apply(scores, 0.0, 1.0, regressors, True, change)
         for t in range(periods):
             residuals[j, t] -= scores[t]
-        for i in range(j + 1, count):  # no later row reads equation j
-            entry = triangle[at(i), j]
-            for t in range(periods):
-                structural[at(i), t] -= entry * scores[t]
+        pass_on(scores, j, triangle, structural)
     return residuals
+
+
+@kernel
+def draw_coefficients(
+    rng: Generator,
+    regression: Regression,
+    triangle: Matrix,
+    precisions: Matrix,
+    coefficients: Matrix,
+) -> Matrix:
+    """Draw each equation's row π of Π given all the others, in place. Returns Y − Π X.
+
+    Under the prior N(m, V), and with the weights w and scores c of `evidence.py` at the present π,
+    the new row is N(π + K⁻¹ (X c + V⁻¹ (m − π)), K⁻¹), where K = V⁻¹ + X diag(w) X′.
+
+    This is equation 14 of Carriero et al. (2019), in place of its equations 20 to 22, which leave
+    out the later equations' evidence. See docs/methods/shared.md, "The coefficients".
+    """
+    if regression.separable.lags:
+        return draw_by_periods(rng, regression, triangle, precisions, coefficients)
+    return draw_by_regressors(rng, regression, triangle, precisions, coefficients)
 
 
 @kernel
 def draw_triangle(
     rng: Generator, residuals: Matrix, precisions: Matrix, prior_sd: float, triangle: Matrix
 ) -> Matrix:
-    """Draw A in place: each residual is a regression on those before it (Cogley and Sargent,
-    2005). Returns the structural residuals."""
+    """Draw A (n, n) in place (Carriero et al., 2019, equation 15; Cogley and Sargent, 2005).
+
+    Let v be row i of the `residuals` (n, T), U the rows before it, and W = diag(1 / λᵢ). The row's
+    free entries are N(−K⁻¹ U W v, K⁻¹), with K = U W U′ + I / prior_sd². Returns the structural
+    residuals E (n, T).
+    """
     count = len(residuals)
     ridge = np.full((count, count), 1.0 / prior_sd**2)
     factor = np.empty((count, count, WIDTH))

@@ -17,6 +17,7 @@ from macrovol.kernels.triangular.structures import (
 
 @kernel
 def _shocks(factors: Factors, drift: Matrix, k: int) -> Vector:
+    """uₜ = xₜ − Σₗ δₗ xₜ₋ₗ − driftₜ of factor k, as (T)."""
     states, lags = factors.states, len(factors.states) - len(drift)
     shocks = np.empty(len(drift))
     for t in range(shocks.size):
@@ -38,9 +39,19 @@ def shift_levels(
     precisions: Matrix,
     structural: Matrix,
 ) -> None:
-    """Add a constant c to a factor and take β c off the idiosyncratic paths.
+    """For each factor, draw a constant c to add to it, and take β c off the idiosyncratic paths.
 
-    All else is Gaussian in c, so this is an exact draw.
+    The map is x → x + c, hᵢ → hᵢ − βᵢ c and γ₀ᵢ → γ₀ᵢ − βᵢ (1 − γ₁ᵢ) c, with a Jacobian of 1. It
+    changes no variance and no shock to h. The target is the product of the normal densities of
+
+        x + c                      in the P initial periods
+        uₜ + (1 − Σₗ δₗ) c         the factor's shocks
+        Eᵢₜ − gᵢ c                 where gᵢ sums the `effects` (n, P + 1, K) over the lags
+        hᵢ₀ − βᵢ c                 under its prior
+        γ₀ᵢ − βᵢ (1 − γ₁ᵢ) c       under its prior.
+
+    So c is Gaussian, and this is an exact draw. `structural` E (n, T), whose `precisions` are
+    1 / λ, moves with it. `drift` is (T, K). See docs/methods/gfsv.md, "The level of a factor".
     """
     (count, periods), (states, dynamics, loadings) = structural.shape, factors
     lags, (paths, intercepts, slopes, _) = len(states) - periods, volatility
@@ -81,7 +92,18 @@ def rescale(
     drift: Matrix,
     coefficients: Matrix,
 ) -> None:
-    """Multiply a factor and its feedback by c, and divide its loadings and its effects by c."""
+    """Multiply a factor and its feedback by c, and divide its loadings and its effects by c.
+
+    No mean and no variance of the series changes, and each shock u becomes c u. The Jacobian is
+    c^(raised − lowered). `raised` counts the P + T states and any n feedback coefficients, and
+    `lowered` the n loadings and any n (P + 1) effects Γ. Metropolis steps on ln c have the target
+
+        (raised − lowered) ln c − ½ c² S − ½ Σ (Γ / (c sd))² − ½ Σᵢ ((βᵢ / c − mean) / sd)²,
+
+    where S, `squares`, sums those of u, the initial states and the feedback, each over its prior
+    variance. It needs prior means of 0 for the feedback and for Γ. `drift` (T, K) and the factors'
+    regressors are left stale. See docs/methods/gfsv.md, "The scale of a factor".
+    """
     (states, dynamics, loadings), count = factors, len(coefficients)
     lags = len(states) - len(drift)
     for k in range(states.shape[1]):

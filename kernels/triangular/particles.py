@@ -15,6 +15,7 @@ from macrovol.kernels.volatility.in_mean import Equations
 
 @kernel
 def _add_likelihood(equations: Equations, t: int, windows: Matrix, log_weights: Vector) -> None:
+    """Add period t's −½ Σᵢ (βᵢ′xₜ + wᵢ eᵢ² exp(−βᵢ′xₜ)) to each particle's log weight (N)."""
     reach, size, particles = windows.shape
     residual, level = np.empty(particles), np.empty(particles)
     for i in range(len(equations.targets)):
@@ -50,6 +51,7 @@ def _advance(transition: Matrix, drift: Vector, windows: Matrix) -> None:
 
 @kernel
 def _choose(rng: Generator, log_weights: Vector, chosen: Indices) -> None:
+    """Fill `chosen` with independent draws of a particle, in proportion to exp(log weight)."""
     sums, top, total = np.empty(log_weights.size), log_weights.max(), 0.0
     for p in range(sums.size):
         total += exp(log_weights[p] - top)
@@ -68,7 +70,14 @@ def draw_particle_path(
     states: Matrix,
     particles: int,
 ) -> float:
-    """Replace `states` in place. Returns the share of periods whose value changed."""
+    """Replace `states` x (P + T, K) in place. Returns the share of periods whose value changed.
+
+    The target is the path's conditional (Carriero et al., 2019, section 2.2). Particles are drawn
+    from the autoregression, and weighted by the period's likelihood. In period t the current path
+    takes a particle as its past in proportion to that one's weight, times the densities of x and of
+    the data in periods t to t + P − 1, which read that past.
+    See docs/methods/gfsv.md, "The path of the factors".
+    """
     (periods, size), last = drift.shape, particles - 1
     lags, variance = len(states) - periods, prior.variance
     values = np.empty((len(states), size, particles))

@@ -2,18 +2,36 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from macrovol.kernels.jit import Indices, Matrix, Vector
+
+PINNED = 1e-6  # the prior s.d. of an intercept that the model does without
+
+
+class Separable(NamedTuple):
+    """Prior variances of Π that are `by_equation` (n) times `by_regressor` (k), as a Minnesota
+    prior's are, but for each equation's own `lags`: in row j, regressors j, n + j, and so on."""
+
+    by_equation: Vector
+    by_regressor: Vector
+    lags: int
+
+
+UNUSED = Separable(np.empty(0), np.empty(0), 0)
 
 
 class Regression(NamedTuple):
     """`targets` (n, T) and `regressors` (k, T), with independent normal priors (n, k) on Π, and
-    N(0, `triangle_sd`²) on each free entry of A."""
+    N(0, `triangle_sd`²) on each free entry of A. With a `separable` form of the prior on Π, it is
+    drawn in the space of the periods."""
 
     targets: Matrix
     regressors: Matrix
     prior_mean: Matrix
     prior_precision: Matrix
     triangle_sd: float
+    separable: Separable = UNUSED
 
 
 class Volatility(NamedTuple):

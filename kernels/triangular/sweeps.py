@@ -54,25 +54,18 @@ def draw_mean(
     coefficients: Matrix,
     triangle: Matrix,
 ) -> Matrix:
-    """Draw Π and then A. Returns the structural residuals."""
+    """Draw Π (n, k) and then A, given `precisions` 1 / λ. Returns E = A (Y − Π X), as (n, T)."""
     residuals = draw_coefficients(rng, regression, triangle, precisions, coefficients)
     require_finite(coefficients.T, "coefficients", "series")
     return draw_triangle(rng, residuals, precisions, regression.triangle_sd, triangle)
 
 
 @kernel
-def sweep_bvar_sv(
-    rng: Generator,
-    regression: Regression,
-    prior: VolatilityPrior,
-    coefficients: Matrix,
-    triangle: Matrix,
-    volatility: Volatility,
-    settle: bool,
+def draw_volatility(
+    rng: Generator, prior: VolatilityPrior, volatility: Volatility, structural: Matrix, settle: bool
 ) -> tuple[float, float, float]:
-    count, periods = regression.targets.shape
-    precisions = _precisions(volatility.paths, np.zeros((count, periods)))
-    log_square = log_squares(draw_mean(rng, regression, precisions, coefficients, triangle))
+    """Draw h, γ and Φ, given structural residuals (n, T) that are N(0, exp h)."""
+    log_square, (count, periods) = log_squares(structural), structural.shape
     if prior.correlated:
         paths = draw_joint_paths(rng, prior, volatility, log_square, settle)
         draw_joint_process(rng, prior, volatility)
@@ -88,6 +81,26 @@ def sweep_bvar_sv(
 
 
 @kernel
+def sweep_bvar_sv(
+    rng: Generator,
+    regression: Regression,
+    prior: VolatilityPrior,
+    coefficients: Matrix,
+    triangle: Matrix,
+    volatility: Volatility,
+    settle: bool,
+) -> tuple[float, float, float]:
+    """Draw Π, A, h, γ and Φ (Carriero et al., 2019, equation 27).
+
+    Returns the acceptance rates of the paths, of `interweave` and of `shear`.
+    See docs/methods/bvar.md, "Stochastic volatility".
+    """
+    precisions = _precisions(volatility.paths, np.zeros(regression.targets.shape))
+    structural = draw_mean(rng, regression, precisions, coefficients, triangle)
+    return draw_volatility(rng, prior, volatility, structural, settle)
+
+
+@kernel
 def draw_factor_path(
     rng: Generator,
     prior: FactorPrior,
@@ -98,7 +111,11 @@ def draw_factor_path(
     particles: int,
     settle: bool,
 ) -> float:
-    """By particle Gibbs, or with no `particles` by block Metropolis."""
+    """Update `states` x (P + T, K), by particle Gibbs, or with no `particles` by block Metropolis.
+
+    The target is the autoregression's density (Carriero et al., 2019, equation 3) times the
+    likelihood of the `equations`. Returns the share that moved.
+    """
     if particles:
         return draw_particle_path(rng, prior, transition, drift, equations, states, particles)
     precision = np.zeros((len(transition), len(transition)))
@@ -122,7 +139,12 @@ def sweep_gfsv(
     particles: int,
     settle: bool,
 ) -> tuple[float, float]:
-    """`constant` is whether idiosyncratic volatility is."""
+    """Draw Π and A, δ, the factors' level and path, β and h, γ and φ, and the factors' scale.
+
+    The model is equations 1 to 5 of Carriero et al. (2019). `constant` is whether idiosyncratic
+    volatility is. Returns the acceptance rates of the factors and of h.
+    See docs/methods/gfsv.md, "The sweep".
+    """
     states, periods = factors.states, regression.targets.shape[1]
     lags = len(states) - periods
     place_factors(regression, prior, states)

@@ -53,6 +53,7 @@ def is_stationary(transition: Matrix) -> bool:
 
 @kernel
 def constant_precisions(variances: Vector, periods: int) -> Matrix:
+    """1 / σ² (K) in every period, as (T, K)."""
     precisions = np.empty((periods, variances.size))
     for t in range(periods):
         for k in range(variances.size):
@@ -73,9 +74,12 @@ def shocks_of(path: Matrix, transition: Matrix) -> Matrix:
 
 @kernel
 def path_precision(transition: Matrix, precisions: Matrix, initial_variance: float) -> Matrix:
-    """The band ((T + 1) K, 2 K) of the prior precision of the flattened path.
+    """The band ((T + 1) K, 2 K) of the prior precision Q of the flattened path.
 
-    A period's rows are linear in the precisions of its own shocks and of the next period's.
+        x′Q x = x₀′x₀ / s₀² + Σₜ (xₜ − Φ xₜ₋₁)′ Pₜ (xₜ − Φ xₜ₋₁),   Pₜ = diag(precisionsₜ).
+
+    So block (t, t) is Pₜ + Φ′Pₜ₊₁Φ, and block (t, t − 1) is −Pₜ Φ. These are linear in the
+    precisions `around` a period, so one product with their `patterns` fills the band.
     """
     periods, size = precisions.shape
     patterns, around = np.zeros((2, size, size, 2 * size)), np.zeros((periods + 1, 2 * size))
@@ -97,10 +101,12 @@ def path_precision(transition: Matrix, precisions: Matrix, initial_variance: flo
 def draw_transition(
     rng: Generator, prior: ProcessPrior, path: Matrix, precisions: Matrix, transition: Matrix
 ) -> bool:
-    """Draw Φ in place, and say whether it moved.
+    """Draw Φ (K, K) in place, and say whether it moved (Castelnuovo et al., 2022, equation A24).
 
-    After a few explosive draws the old value stays. The chance of that does not depend on the
-    old value, so the restricted posterior is kept.
+    Row k is the regression of xₜₖ on xₜ₋₁, with the weights `precisions[:, k]` and independent
+    normal priors. If Φ must be stationary, the first such draw of a few is taken, or else the old
+    value stays. The chance of that does not depend on the old value, so the restricted posterior is
+    kept.
     """
     weighted = path[1:].copy()
     for t in range(weighted.shape[0]):
@@ -120,7 +126,10 @@ def draw_transition(
 def draw_variances(
     rng: Generator, prior: ProcessPrior, path: Matrix, transition: Matrix, variances: Vector
 ) -> None:
-    """Draw the shocks' constant variances in place."""
+    """Draw the shocks' variances (K) in place (Castelnuovo et al., 2022, equations A25 and A26).
+
+    σₖ² ~ IG(shape + T / 2, scale + ½ Σₜ ηₜₖ²).
+    """
     shocks = shocks_of(path, transition)
     periods, size = shocks.shape
     for k in range(size):
@@ -144,10 +153,13 @@ def draw_shift(
 ) -> None:
     """Trade the path against regression coefficients, where data see only C′zₜ + Λ′xₜ.
 
-    xₜ + B zₜ and C − B′Λ fit the data as well as xₜ and C, so Gibbs steps that hold one of the
-    two fixed crawl in that direction. Under the priors alone, with C ~ N(0, sd²), B is Gaussian;
-    this draws it and applies it (Liu and Sabatti, 2000). `covariates` z is (T + 1, m),
-    `loadings` Λ is (K, N) and `coefficients` C is (m, N).
+    The map xₜ → xₜ + B zₜ and C → C − B′Λ keeps that sum, and has a Jacobian of 1. So only the
+    priors bear on B (K, m). With C ~ N(0, sd²) and ηₜ(B) = ηₜ + B zₜ − Φ B zₜ₋₁,
+
+        −2 ln p(B) = |x₀ + B z₀|² / s₀² + Σₜ ηₜ(B)′ diag(precisionsₜ) ηₜ(B) + |C − B′Λ|² / sd².
+
+    This draws that Gaussian B and applies it. `covariates` z is (T + 1, m), `loadings` Λ is (K, N)
+    and `coefficients` C is (m, N). See docs/methods/shared.md, "The shift against a regression".
     """
     periods, size = precisions.shape
     count = covariates.shape[1]

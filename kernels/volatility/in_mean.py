@@ -2,6 +2,8 @@
 
 `states` x is (P + T, K): P initial periods, then the sample. Their prior is N(Q⁻¹b, Q⁻¹), with Q a
 band that reaches at most P periods back, and the means read at most P lags.
+
+See docs/methods/shared.md, "Factors in the mean".
 """
 
 from typing import NamedTuple
@@ -37,6 +39,9 @@ def path_prior(
 
     `transition` is (K, P, K), by equation, lag and factor; `precision` (K, K) is that of u; and
     `drift` d is (T, K).
+
+    Q is a band ((P + T) K, (P + 1) K), and −½ x′Q x + b′x is, up to a constant,
+    −½ Σ (initial values)² / s₀² − ½ Σₜ uₜ′ precision uₜ.
     """
     size, lags, _ = transition.shape
     width = (lags + 1) * size
@@ -65,8 +70,18 @@ def path_prior(
 def period_terms(equations: Equations, states: Matrix) -> Matrix:
     """Each period's log likelihood, with its gradient and curvature in the M = L K states it reads.
 
-    The result is (1 + M + M (M + 1) / 2, T), with those states oldest first. The curvature in the
-    variances is the mean of the observed and the expected one, so it is never indefinite.
+    Equation i has the residual e, the precision p = w exp(−β′xₜ) and s = p e². Let G (M) stack its
+    effects, and let B (M) be β at the place of xₜ and 0 elsewhere. Summed over the equations,
+
+        log likelihood   −½ (β′xₜ + s)
+        gradient         p e G + ½ (s − 1) B
+        curvature        p G G′ + ¼ (s + 1) B B′
+
+    Minus the Hessian has ½ s B B′, whose expectation is ½ B B′: this takes their mean. It also has
+    p e (G B′ + B G′), which has mean 0 and is left out. So the curvature is never indefinite.
+
+    The result is (1 + M + M (M + 1) / 2, T), with the states oldest first and the curvature's lower
+    triangle packed by rows.
     """
     targets, precisions, effects, loadings = equations
     count, lags, size = effects.shape
@@ -114,8 +129,12 @@ def period_terms(equations: Equations, states: Matrix) -> Matrix:
 def _newton(
     band: Matrix, linear: Vector, terms: Matrix, states: Matrix, lags: int, first: int, last: int
 ) -> tuple[float, Matrix, Vector]:
-    """For the states of periods `first` to `last` − 1: the log target, and the precision and the
-    linear term of a Newton step."""
+    """The log target ℓ and a Newton proposal, for the states x of periods `first` to `last` − 1.
+
+    ℓ is their log prior given the other states, plus the `terms` of the periods that read them.
+    With its gradient g, and H the block's part of Q plus those periods' curvatures, the proposal is
+    N(x + H⁻¹g, H⁻¹). Returns ℓ, the band of H, and the linear term H x + g.
+    """
     x, size, width = states.ravel(), states.shape[1], band.shape[1]
     low, high, reach = first * size, last * size, lags * size
     initial = len(states) - terms.shape[1]
@@ -159,9 +178,14 @@ def draw_factors(
 ) -> float:
     """Update `states` in one pass for each length in `blocks`. Returns the share accepted.
 
+    A block takes the proposal q(x* | x) of `_newton`, and is accepted by the ratio
+
+        ln R = ℓ(x*) − ℓ(x) + ln q(x | x*) − ln q(x* | x).
+
     A pass leaves P periods between its blocks, from a random offset. That makes the blocks
-    independent, so one vectorised evaluation of the likelihood serves all their proposals.
-    `settle` is as in `draw_log_variances`.
+    independent, so one vectorised evaluation of the likelihood serves all their proposals, and a
+    pass is reversible. `band` and `linear` come from `path_prior`. `settle` is as in
+    `draw_log_variances`.
     """
     (count, size), lags = states.shape, equations.effects.shape[1]
     periods = equations.targets.shape[1]

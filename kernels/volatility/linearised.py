@@ -1,5 +1,8 @@
 """Log variances through the mixture: ln e² is the log variance plus noise that is normal given a
-component. Draws from that model are proposals, which `is_accepted` corrects to the exact one."""
+component. Draws from that model are proposals, which `is_accepted` corrects to the exact one.
+
+See docs/methods/shared.md, "The corrected mixture".
+"""
 
 from typing import NamedTuple
 
@@ -23,6 +26,7 @@ class Linearised(NamedTuple):
 
 @kernel
 def log_squares(residuals: Matrix) -> Matrix:
+    """ln e², with a floor that only keeps an exact 0 finite."""
     result = np.empty(residuals.shape)
     values, into = residuals.ravel(), result.ravel()
     for i in range(into.size):
@@ -32,6 +36,7 @@ def log_squares(residuals: Matrix) -> Matrix:
 
 @kernel
 def _difference(a: Vector, b: Vector) -> Vector:
+    """a − b, over the length of b."""
     result = np.empty(b.size)
     for t in range(b.size):
         result[t] = a[t] - b[t]
@@ -40,6 +45,10 @@ def _difference(a: Vector, b: Vector) -> Vector:
 
 @kernel
 def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linearised:
+    """Draw each cell's component s given its noise z = ln e² − h. Both arrays are (cells).
+
+    Given s, the observation ln e² − mₛ is N(h, vₛ), for the component's mean mₛ and variance vₛ.
+    """
     noise = _difference(log_square, log_variance)
     components = draw_components(rng, noise)
     observations, weights = np.empty(noise.size), np.empty(noise.size)
@@ -53,9 +62,11 @@ def linearise(rng: Generator, log_square: Vector, log_variance: Vector) -> Linea
 def is_accepted(
     rng: Generator, model: Linearised, first: int, proposal: Vector, settle: bool
 ) -> bool:
-    """For a proposal of the cells from `first` on.
+    """The Metropolis test of a `proposal` for the log variances of the cells from `first` on.
 
-    `settle` accepts everything. It is not exact, and is for the first sweeps only.
+    It must come from a move that is reversible under the linearised model. The prior then cancels,
+    and ln R is `log_correction` at the proposed noise less that at the present one. `settle`
+    accepts everything. It is not exact, and is for the first sweeps only.
     """
     components = model.components[first : first + proposal.size]
     gain = log_correction(_difference(model.log_square[first:], proposal), components)

@@ -1,4 +1,7 @@
-"""Block Metropolis for Gaussian states that set log variances, on the exact likelihood."""
+"""Block Metropolis for Gaussian states that set log variances, on the exact likelihood.
+
+See docs/methods/shared.md, "Newton blocks".
+"""
 
 from typing import NamedTuple
 
@@ -40,6 +43,11 @@ class Blocks(NamedTuple):
 def _gather(
     band: Matrix, linear: Vector, residuals: Residuals, states: Matrix, starts: Indices, block: int
 ) -> Blocks:
+    """Lay out the blocks that begin at `starts`, one a lane.
+
+    Given the states outside it, a block's prior has the precision Q[in, in] and the linear term
+    b[in] − Q[in, out] x[out].
+    """
     (periods, size), width, rows = states.shape, band.shape[1], len(residuals.loadings)
     x, order = states.ravel(), block * size
     blocks = Blocks(
@@ -72,10 +80,19 @@ def _gather(
 
 @kernel
 def _newton(blocks: Blocks, loadings: Matrix, x: Matrix, total: Vector) -> tuple[Matrix, Matrix]:
-    """The factor L of the curvature at x, and L⁻¹ times the gradient. `total` is set to the log
-    target plus ln |L|.
+    """Return L (n, n, 4) and L⁻¹g (1, n, 4), for the gradient g and the curvature H = L L′ at x.
 
-    The curvature is the mean of the observed and the expected one, which bounds the step both ways.
+    Cell (t, j) has the count c, and s = squares · exp(−λⱼ′xₜ). With the block's prior Q and b,
+
+        ℓ(x) = b′x − ½ x′Q x − ½ Σₜⱼ (c λⱼ′xₜ + s)
+        gₜ   = (b − Q x)ₜ + ½ Σⱼ (s − c) λⱼ
+        H    = Q + ¼ Σⱼ (s + c) λⱼ λⱼ′, added to each period's own (K, K) block.
+
+    Minus the likelihood's Hessian is ½ Σⱼ s λⱼ λⱼ′, and its expectation has c for s. H takes their
+    mean. For a lone cell the step is then 2 (s − c) / (s + c), which lies within ±2; the observed
+    curvature has no bound on steps down, and the expected one none on steps up.
+
+    `total` (4) is set to ℓ(x) + ln |L|.
     """
     (order, width, _), (rows, size) = blocks.band.shape, loadings.shape
     factor, gradient = np.zeros((order, order, WIDTH)), np.empty((1, order, WIDTH))
@@ -123,7 +140,13 @@ def _newton(blocks: Blocks, loadings: Matrix, x: Matrix, total: Vector) -> tuple
 
 @kernel
 def _propose(rng: Generator, blocks: Blocks, loadings: Matrix) -> tuple[Matrix, Vector]:
-    """One Newton step with its noise, and the log of each lane's Metropolis-Hastings ratio."""
+    """One Newton step with its noise, and the log of each lane's Metropolis-Hastings ratio.
+
+    With L and g from `_newton`, x* = x + L′⁻¹ (L⁻¹g + z) for standard normal z. From x*, the noise
+    that would lead back is −z*, with z* = L*⁻¹g* + L*′(x* − x). So
+
+        ln R = ℓ(x*) + ln |L*| − ℓ(x) − ln |L| + ½ (z′z − z*′z*).
+    """
     x, order, gain, here = blocks.states, len(blocks.band), np.empty(WIDTH), np.empty(WIDTH)
     noise, candidate = np.empty(x.shape), np.empty(x.shape)
     fill_normal(rng, noise.ravel())
@@ -155,15 +178,15 @@ def draw_log_variances(
     block: int,
     settle: bool,
 ) -> float:
-    """Update `states` (T, K) in place, and return the share of blocks accepted.
+    """Update `states` x (T, K) in place, and return the share of blocks accepted.
 
-    The prior of the flattened states is N(Q⁻¹b, Q⁻¹), with b in `linear` and Q in a `band` that is
-    at least K wide and reaches at most one period back. Blocks of `block` periods start at a random
-    offset, and each proposal is one Newton step. Alternate blocks are independent given the rest,
-    so four of them move at once.
+    The target is N(x; Q⁻¹b, Q⁻¹) times the likelihood of the `residuals`. b (T K) is in `linear`,
+    and Q in a `band` that is at least K wide and reaches at most one period back. Blocks of `block`
+    periods start at a random offset, and each proposal is one Newton step. Alternate blocks are
+    independent given the rest, so four of them move at once.
 
-    Far from the mode the reverse step is so unlikely that a chain can stick. `settle` accepts
-    every proposal, which finds the mode fast but is not exact: it is for the first sweeps only.
+    Far from the mode the reverse step is so unlikely that a chain can stick. `settle` accepts every
+    proposal, which finds the mode fast but is not exact: it is for the first sweeps only.
     """
     (periods, size), x, accepted = states.shape, states.ravel(), 0
     starts = np.arange(-int(rng.random() * block), periods, block)

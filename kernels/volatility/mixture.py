@@ -63,7 +63,10 @@ def _place(z: float) -> float:
 
 @kernel
 def draw_components(rng: Generator, z: Vector) -> Indices:
-    """A component for each z. Its moments are in `MEANS` and `PRECISIONS`."""
+    """Draw s ~ q(s | z) for each z: in proportion to weightₛ N(z; meanₛ, varianceₛ), interpolated.
+
+    A component's moments are in `MEANS` and `PRECISIONS`.
+    """
     components, uniforms = np.empty(z.size, np.int64), np.empty((2, z.size))
     fill_uniform(rng, uniforms.ravel())
     for t in range(z.size):  # apart from the look-ups, so that it is vectorised
@@ -79,8 +82,12 @@ def draw_components(rng: Generator, z: Vector) -> Indices:
 
 @kernel
 def log_correction(z: Vector, components: Indices) -> float:
-    """Σ ln (the exact density of z · q(s | z) / the normal density of z given s), less a term
-    that depends on s alone."""
+    """Σ ln (f(z) q(s | z) / N(z; mₛ, vₛ)), less a term that depends on s alone.
+
+    The exact density of ln χ²₁ is f(z) ∝ exp((z − eᶻ) / 2), so each cell adds
+
+        ½ (z − eᶻ) + ½ (z − mₛ)² / vₛ + ln q(s | z).
+    """
     work, total, product = np.empty((3, z.size)), 0.0, 1.0
     for t in range(z.size):
         place = _place(z[t])

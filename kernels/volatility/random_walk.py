@@ -22,7 +22,10 @@ class RandomWalk(NamedTuple):
 
 @kernel
 def draw_steps(rng: Generator, walk: RandomWalk, count: int) -> Matrix:
-    """`count` symmetric increments. Their lengths vary, to suit both wide and narrow regions."""
+    """`count` symmetric increments (count, D), each N(0, s² covariance).
+
+    ln s is uniform within 0.75 of `log_step`, to suit both wide and narrow regions.
+    """
     size = walk.mean.size
     factor = walk.covariance.copy()
     factorize(factor)

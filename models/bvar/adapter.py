@@ -1,19 +1,25 @@
 """A bvar draw in the common form. Its shocks are those of a Cholesky factor of Σ."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
+from numpy.random import Generator
 
+from macrovol.models import pandemic
+from macrovol.models.bvar.design import Design
 from macrovol.models.bvar.settings import BvarSettings
-from macrovol.models.protocol import Array, Draw, labels_of, values_of
-from macrovol.models.structural.form import Adapter, Form, System, innovations_of, system_of_series
+from macrovol.models.gaps import Gaps
+from macrovol.models.protocol import Array, Draw, labels_of
+from macrovol.models.structural.form import Adapter, Form, Future, System, innovations_of, stack_of
 
 
-def system_of(draw: Draw, settings: BvarSettings) -> System:
-    """A shock keeps its series' place, whichever series go first in the Cholesky order."""
-    order = np.roll(np.arange(len(draw["covariance"])), settings.leading)
-    impact, ordered = np.empty_like(draw["covariance"]), np.ix_(order, order)
-    impact[ordered] = np.linalg.cholesky(draw["covariance"][ordered])
-    return system_of_series(draw["coefficients"], settings.lags, impact)
+def impact_of(covariance: Array, leading: int) -> Array:
+    """Of one draw or a stack. A shock keeps its series' place when the last go first."""
+    order = np.roll(np.arange(covariance.shape[-1]), leading)
+    impact, ordered = np.empty_like(covariance), np.s_[..., order[:, None], order]
+    impact[ordered] = np.linalg.cholesky(covariance[ordered])
+    return impact
 
 
 def with_path(y: Array, path: Array) -> Array:
@@ -22,16 +28,46 @@ def with_path(y: Array, path: Array) -> Array:
 
 
 class BvarAdapter(Adapter):
+    """A shock of one s.d. is one of normal times, whatever the pandemic did."""
+
     def __init__(self, settings: BvarSettings, data: xr.Dataset) -> None:
         self.settings, self.data, self.initial = settings, data, settings.lags
-        self.y, self.shocks = values_of(data, "y"), labels_of(data, "series")
+        self.gaps, self.shocks = Gaps(data), labels_of(data, "series")
+        self.y, self.design = self.gaps.y, Design.of(settings.lags, settings.constant, data)
         self.uncertainty = data["uncertainty"].values if "uncertainty" in data else None
-        self.reads = ["coefficients", "covariance"]
+        self.reads = ["coefficients", "covariance", *self.gaps.reads]
         if self.uncertainty is not None:
             self.reads.append("uncertainty_draw")
+        self.processes = ["pandemic_scales", "pandemic_decay"] * settings.pandemic
+
+    def _system(self, draw: Draw) -> System:
+        impact = impact_of(draw["covariance"], self.settings.leading)
+        return self.design.system(draw["coefficients"], impact)
 
     def form(self, draw: Draw) -> Form:
-        system, y = system_of(draw, self.settings), self.y
+        system, y = self._system(draw), self.gaps.completed(draw)
         if self.uncertainty is not None:
             y = with_path(y, self.uncertainty[int(draw["uncertainty_draw"])])
         return Form(system, y, innovations_of(system, y), np.ones(len(self.shocks)))
+
+    def forms(self, draws: Sequence[Draw]) -> Form:
+        if self.uncertainty is not None or self.gaps.reads:  # each draw has data of its own
+            return super().forms(draws)
+        system, history = self._system(stack_of(draws, self.reads)), (len(draws), *self.y.shape)
+        variances = np.ones(system.impact.shape[:2])
+        return Form(
+            system, np.broadcast_to(self.y, history), innovations_of(system, self.y), variances
+        )
+
+    def future(self, rng: Generator, draws: Draw, horizon: int) -> Future:
+        sizes = super().future(rng, draws, horizon).sizes
+        if self.settings.pandemic:
+            ages = pandemic.ages_of(self.data)[-1] + 1 + np.arange(horizon)
+            sizes *= pandemic.scales_at(ages, *map(draws.__getitem__, self.processes))[..., None]
+        return Future(sizes)
+
+    def drift(self, system: System, draws: Draw, exogenous: Array) -> Array:
+        return self.design.system(draws["coefficients"], system.impact, exogenous).drift
+
+    def moved(self) -> Array:
+        return np.roll(super().moved(), -self.settings.leading, axis=(0, 1))

@@ -10,7 +10,12 @@ import xarray as xr
 from numpy.random import Generator
 
 from macrovol.kernels.checks import NotFinite
-from macrovol.kernels.triangular.structures import Regression, Volatility, VolatilityPrior
+from macrovol.kernels.triangular.structures import (
+    Regression,
+    Separable,
+    Volatility,
+    VolatilityPrior,
+)
 from macrovol.models.bvar.conjugate import draw_wishart_half
 from macrovol.models.bvar_sv.adapter import system_of
 from macrovol.models.bvar_sv.settings import TriangularSettings
@@ -24,8 +29,10 @@ from macrovol.models.protocol import (
     State,
     broken_step,
     labels_of,
+    values_of,
 )
 from macrovol.models.scaling import Scaling, converted
+from macrovol.models.spaces import Size, separable_form
 from macrovol.models.structural.form import innovations_of
 from macrovol.models.unit_free import Scalable
 from macrovol.models.var import (
@@ -33,8 +40,9 @@ from macrovol.models.var import (
     lagged,
     regressor_names,
     regressor_sources,
-    residual_variances,
+    typical,
 )
+from macrovol.models.variances import prior_variances
 
 SETTLING_SWEEPS = 20
 LARGEST_MEAN = 0.25  # in s.d.s, for a series in a model with no constant
@@ -60,29 +68,37 @@ class TriangularVar(Scalable):
     restarted = ("warmed",)
 
     def __init__(self, settings: TriangularSettings, data: xr.Dataset, further_sd: Array) -> None:
-        self.lags, self.y = settings.lags, checked_values(data, settings.lags)
+        self.lags, self.y = (
+            settings.lags,
+            checked_values(data, settings.lags, draws_gaps=settings.draws_gaps),
+        )
         series = labels_of(data, "series")
-        off_center = np.abs(self.y.mean(axis=0)) > LARGEST_MEAN * self.y.std(axis=0)
+        y = values_of(data, "y")
+        off_center = np.abs(np.nanmean(y, axis=0)) > LARGEST_MEAN * np.nanstd(y, axis=0)
         if off_center.any() and not settings.constant:
             raise ModelError(
                 f'Series "{series[off_center.argmax()]}" does not have mean 0, and the model has '
                 "no intercept. Set data.standardize = true, or model.constant = true."
             )
-        self.variances = residual_variances(self.y, self.lags)
+        self.variances = prior_variances(data, self.lags, settings.scales_before_2020(data))
         self.observed = len(series) * self.lags + settings.constant  # regressors
         mean, sd = independent_minnesota(
             self.variances,
             self.lags,
-            settings.tightness,
-            settings.cross_tightness,
+            typical(settings.tightness),
+            typical(settings.cross_tightness),
             settings.own_lags(data),
         )
         further = np.outer(np.sqrt(self.variances), further_sd)
+        sd = np.hstack([sd[:, : self.observed], further])
+        targets, regressors = self._design(self.y, len(further_sd))
         self.regression = Regression(
-            *self._design(self.y, len(further_sd)),
+            targets,
+            regressors,
             prior_mean=np.hstack([mean[:, : self.observed], 0 * further]),
-            prior_precision=np.hstack([sd[:, : self.observed], further]) ** -2.0,
+            prior_precision=sd**-2.0,
             triangle_sd=settings.triangle_sd,
+            separable=Separable(*separable_form(regressors, sd, self.variances, self.lags)),
         )
         self.coords = {
             "time": data["time"].values[self.lags :],
@@ -90,8 +106,12 @@ class TriangularVar(Scalable):
             "other_series": series,
             "regressor": regressor_names(series, self.lags, settings.constant),
         }
-        cells, size = self.regression.targets.size, len(self.regression.regressors)
-        self.sweep_seconds = 3e-5 + 1e-9 * cells * (130 + 0.04 * size**2)
+        size = Size(len(series), targets.shape[1], len(regressors))
+        by_periods = self.regression.separable.lags > 0
+        cell_nanoseconds = 80 + 0.013 * len(series) ** 2  # the log variances, and A
+        self.sweep_seconds = (
+            5e-5 + size.seconds(by_periods) + 1e-9 * targets.size * cell_nanoseconds
+        )
 
     def _design(self, y: Array, further: int) -> tuple[Array, Array]:
         x, targets = lagged(y, self.lags)
@@ -123,6 +143,8 @@ class TriangularVar(Scalable):
             log_variance=scaling.log_variances,
             idiosyncratic=scaling.log_variances,
             volatility_intercept=lambda x: scaling.drifts(x, values["volatility_persistence"]),
+            residual_sd=lambda x: x * scaling.scale,
+            covariance=lambda x: x * np.outer(scaling.scale, scaling.scale),
             factor_effects=scaling.rows,
             feedback=scaling.columns,
             log_likelihood=lambda x: x - periods * np.log(scaling.scale).sum(),

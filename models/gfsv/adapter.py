@@ -2,13 +2,20 @@
 
 import numpy as np
 import xarray as xr
+from numpy.random import Generator
 
 from macrovol.models.bvar_sv import adapter as triangular
 from macrovol.models.gfsv.outputs import declare_outputs
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.protocol import Array, Draw, drawn_outputs
 from macrovol.models.structural.factors import FactorAdapter
-from macrovol.models.structural.form import System, with_factors
+from macrovol.models.structural.form import (
+    Future,
+    System,
+    autoregression_ahead,
+    sizes_of,
+    with_factors,
+)
 
 
 def system_of(draw: Draw, lags: int) -> System:
@@ -42,3 +49,13 @@ class GfsvAdapter(FactorAdapter):
 
     def log_variances(self, draw: Draw) -> Array:
         return draw["log_variance"]
+
+    def future(self, rng: Generator, draws: Draw, horizon: int) -> Future:
+        own = np.repeat(draws["idiosyncratic"][:, None], horizon, axis=1)
+        if self.settings.idiosyncratic == "ar":
+            shocks = rng.normal(0, np.sqrt(draws["volatility_variance"])[:, None], own.shape)
+            process = draws["volatility_intercept"], draws["volatility_persistence"]
+            own = autoregression_ahead(own[:, 0], *process, shocks)
+        common = np.full((*own.shape[:2], len(self.factors)), self.settings.factor_variance**0.5)
+        loadings = np.repeat(draws["loadings"][:, None], horizon, axis=1)
+        return Future(np.concatenate([common, sizes_of(own)], axis=2), loadings)

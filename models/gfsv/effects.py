@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
@@ -15,21 +14,12 @@ PERIODS_AHEAD = 40
 
 
 class GfsvEffects(UncertaintyEffects):
+    factors_first = False
+
     def __init__(self, settings: GfsvSettings, data: xr.Dataset) -> None:
         super().__init__(settings, GfsvAdapter(settings, data))
-        self.settings = settings
-
-    def _future(self, rng: Generator, draw: Draw) -> tuple[Array, Array]:
-        """The innovations, before the factors scale the series', and the loadings."""
-        paths = np.tile(draw["idiosyncratic"], (PERIODS_AHEAD + 1, 1))
-        for t in range(PERIODS_AHEAD if self.settings.idiosyncratic == "ar" else 0):
-            mean = draw["volatility_intercept"] + draw["volatility_persistence"] * paths[t]
-            paths[t + 1] = rng.normal(mean, np.sqrt(draw["volatility_variance"]))
-        own = rng.normal(0, np.exp(paths[1:] / 2))
-        common = rng.normal(0, np.sqrt(self.settings.factor_variance), (PERIODS_AHEAD, self.size))
-        return np.hstack([common, own]), np.tile(draw["loadings"], (PERIODS_AHEAD, 1, 1))
 
     def compute(self, rng: Generator, draws: Sequence[Draw], number: int) -> Mapping[str, Array]:
         form = self.adapter.form(draw := draws[number])
-        outlook = self.explodes(form, *self._future(rng, draw))
+        outlook = self.explodes(rng, form, draw, PERIODS_AHEAD)
         return self.traced(form) | outlook | self.decomposition(rng, draws, number)

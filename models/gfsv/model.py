@@ -11,6 +11,7 @@ from macrovol.kernels.triangular.structures import FactorPrior, Factors, Volatil
 from macrovol.kernels.triangular.sweeps import sweep_gfsv
 from macrovol.models.bvar_sv.triangular import TriangularVar, volatility_of
 from macrovol.models.gfsv.adapter import factor_path, system_of
+from macrovol.models.gfsv.moves import draw_feedback, flip_signs
 from macrovol.models.gfsv.outputs import declare_outputs
 from macrovol.models.gfsv.settings import GfsvSettings
 from macrovol.models.protocol import NOTHING, Array, Draw, State
@@ -56,6 +57,9 @@ class Gfsv(TriangularVar):
             "own_lag": np.arange(1, lags + 1),
         }
         self.metropolis_steps = ["factors", "idiosyncratic"]
+        if settings.factor_moves and feedback:
+            self.metropolis_steps = [*self.metropolis_steps, "feedback"]
+            self.sweep_seconds += 1e-8 * self.regression.targets.size * size * len(feedback)
         self.particles = settings.particles if settings.factor_sampler == "particles" else 0
         self.sweep_seconds += 1e-8 * self.regression.targets.size * (6 + 2 * self.particles)
 
@@ -100,7 +104,7 @@ class Gfsv(TriangularVar):
         return state
 
     def sweep(self, rng: Generator, state: State, settle: bool) -> tuple[float, ...]:
-        return sweep_gfsv(
+        rates = sweep_gfsv(
             rng,
             self.regression,
             self.prior,
@@ -113,6 +117,12 @@ class Gfsv(TriangularVar):
             self.particles,
             settle,
         )
+        if not self.settings.factor_moves:
+            return rates
+        flip_signs(rng, self.factor_prior, state)
+        if not self.settings.feedback_sd:
+            return rates
+        return *rates, draw_feedback(rng, self.regression, self.factor_prior, state)
 
     def record(self, state: State) -> Mapping[str, Array]:
         lags, in_mean = self.settings.factor_lags, self.factor_prior.in_mean

@@ -42,6 +42,9 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
         "blocks", description="Block Metropolis, or particle Gibbs with ancestor sampling."
     )
     particles: int = Field(50, ge=2, le=100_000, description="For particle Gibbs.")
+    factor_moves: bool = Field(
+        False, description="Also move the factors with their feedback, and between their signs."
+    )
     horizon: int = Field(20, ge=0, description="The last period of the responses.")
     growth_rates: Literal["all"] | tuple[str, ...] = Field(
         (), description="Series that came as growth rates, so that level responses cumulate them."
@@ -69,8 +72,6 @@ class GfsvSettings(TriangularSettings, SettingsWithEffects):
         return self.with_own_lags(data).reset(*unused).model_copy(update={"in_mean": in_mean})
 
     def workspace(self, data: xr.Dataset) -> int:
-        """It has no band of correlated paths, but may keep every particle's."""
-        count, periods = data.sizes["series"], data.sizes["time"]
+        """Particle Gibbs keeps every particle's path."""
         particles = self.particles * (self.factor_sampler == "particles")
-        paths = periods * (self.lags * count + particles * (self.factors + 1))
-        return 8 * (6 * (self.lags * count) ** 2 + 4 * paths)
+        return super().workspace(data) + 8 * 4 * data.sizes["time"] * particles * (self.factors + 1)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from macrovol.kernels.checks import NotFinite
 from macrovol.kernels.hcsv import structures
+from macrovol.kernels.hcsv.collapsed import PROPOSALS, draw_collapsed
 from macrovol.kernels.hcsv.likelihood import log_densities
 from macrovol.kernels.hcsv.signs import flip_signs
 from macrovol.kernels.hcsv.sweep import sweep
@@ -32,7 +33,8 @@ class Hcsv(Model):
         self.cells = structures.Cells(
             *np.empty((len(structures.Cells._fields), *self.panel.values.shape))
         )
-        self.outputs = declare_outputs(design, prior)
+        self.factor_moves = settings.factor_moves and prior.volatile_factors
+        self.outputs = declare_outputs(design, prior, self.factor_moves)
         self.notes = design.notes
         factors = [design.series[anchor] for anchor in design.anchors]
         self.coords = {
@@ -58,6 +60,7 @@ class Hcsv(Model):
         cell_nanoseconds += 150 * prior.estimated_loadings
         periods, size = self.panel.values.shape
         self.sweep_seconds = 1e-9 * periods * (3000 + size * float(cell_nanoseconds))
+        self.sweep_seconds += 2e-8 * periods * len(factors) ** 2 * PROPOSALS * self.factor_moves
         self._acceptance = np.zeros(len(steps))
 
     def start(self, rng: Generator) -> State:
@@ -72,6 +75,8 @@ class Hcsv(Model):
             sweep(rng, self.panel, self.prior, arrays, self.cells, warmup, self._acceptance)
         except NotFinite as error:
             raise broken_step(error, self.coords) from None
+        if self.factor_moves:
+            draw_collapsed(rng, self.panel, self.prior, arrays, self.cells)
         if self.sign_flips:
             flip_signs(rng, self.panel, self.prior, arrays)
         return self._acceptance[self._used_steps]

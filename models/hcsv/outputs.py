@@ -9,7 +9,9 @@ from macrovol.models.protocol import Output
 CELL = ("time", "series")
 
 
-def declare_outputs(design: Design, prior: Prior) -> dict[str, Output]:
+def declare_outputs(
+    design: Design, prior: Prior, judges_factors: bool = False
+) -> dict[str, Output]:
     outputs = {
         "log_uncertainty": Output(
             ("time", "component"), "v, a log variance: uncertainty is exp(v / 2)", max_rhat=1.02
@@ -29,7 +31,11 @@ def declare_outputs(design: Design, prior: Prior) -> dict[str, Output]:
         outputs["control_loadings"] = Output(("series", "control"), "β")
     if design.anchors:
         outputs |= {
-            "factors": Output(("time", "factor"), "f, each named after its anchor series"),
+            "factors": Output(
+                ("time", "factor"),
+                "f, each named after its anchor series",
+                max_rhat=1.05 if judges_factors else None,
+            ),
             "factor_loadings": Output(("series", "factor"), "γ"),
             "factor_transition": Output(("factor", "lagged_factor"), "the transition matrix of f"),
         }

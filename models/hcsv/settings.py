@@ -6,14 +6,16 @@ from typing import Any, Literal, Self
 import xarray as xr
 from pydantic import Field, field_validator
 
-from macrovol.models.protocol import Array, Assumptions, ModelSettings
+from macrovol.models.protocol import Array, Assumptions
+from macrovol.models.structural.settings import AdaptedSettings
 
 SERIES_PER_FACTOR = 5  # "auto" allows one factor for this many series: the criteria need a large N
 
 
-class HcsvSettings(ModelSettings):
+class HcsvSettings(AdaptedSettings):
     sampler_version = 1
     implementation = "macrovol.models.hcsv.model:Hcsv"
+    adapter = "macrovol.models.hcsv.adapter:HcsvAdapter"
     standardize = True
     missing = "keep"
 
@@ -37,6 +39,9 @@ class HcsvSettings(ModelSettings):
     )
     sign_flips: bool = Field(
         False, description="Also jump between each factor's two signs, for anchors that are noisy."
+    )
+    factor_moves: bool = Field(
+        False, description="In M2 and M5, sample the factors harder, and hold them to the verdict."
     )
     degrees_of_freedom: float = Field(6.0, gt=2, le=1000, description="ν of the Student-t errors.")
     volatility_loadings: Literal["fixed", "estimated"] = Field(
@@ -72,6 +77,8 @@ class HcsvSettings(ModelSettings):
         elif factors == "auto":
             most = data.sizes["series"] // SERIES_PER_FACTOR
             factors = len(self.anchors) or max(1, min(count_factors(data["y"].values), most))
+        if not (self.volatile_factors and factors):
+            unused += ["factor_moves"]
         if self.priors == "paper":
             unused += ["sign_flips"]
         if self.errors == "gaussian":

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from macrovol.models.hivar.settings import AGGREGATE, RESIDUAL, UNNAMED, HivarSettings, groups_of
-from macrovol.models.protocol import Draw, labels_of, values_of
+from macrovol.models.protocol import Array, Draw, labels_of, values_of
 from macrovol.models.structural.form import Adapter, Form, residuals_of, system_of_series
 
 
@@ -35,3 +35,6 @@ class HivarAdapter(Adapter):
         system = system_of_series(constant_last, self.settings.lags, np.hstack([impacts, noise]))
         own = np.linalg.solve(noise, (residuals_of(system, self.y) - shocks @ impacts.T).T).T
         return Form(system, self.y, np.hstack([shocks, own]), np.ones(len(self.shocks)))
+
+    def moved(self) -> Array:
+        return np.tri(len(self.own), len(self.shocks), self.settings.count, dtype=bool)

@@ -43,7 +43,7 @@ class Design:
         y = complete_values(data)
         self.scales = np.ones(len(self.series))
         if settings.priors != "fixed":
-            require_noise(y, self.series, SCALE_LAGS)
+            require_noise(data, SCALE_LAGS)
             self.scales = np.sqrt(residual_variances(y, SCALE_LAGS))
         by_size: dict[int, list[list[int]]] = defaultdict(list)
         for members in self.sectors.values():

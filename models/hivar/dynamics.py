@@ -6,10 +6,12 @@ A source is a named shock, all the unnamed ones together, or the residuals w.
 import numpy as np
 
 from macrovol.kernels.hivar.structures import Blocks, State
+from macrovol.kernels.volatility.autoregression import is_stationary
 from macrovol.models.hivar.design import Design
 from macrovol.models.protocol import Array
 from macrovol.models.structural import dynamics
 from macrovol.models.structural.form import Form
+from macrovol.models.var import companion
 
 
 class Dynamics:
@@ -74,4 +76,6 @@ class Dynamics:
     def explosive_sectors(self) -> int:
         """How many sectors' own lags have a root outside the unit circle."""
         every = self.design.sector_blocks if self.settings.sector_lags else ()
-        return sum(int((dynamics.largest_roots(self._own_slopes(b)) > 1).sum()) for b in every)
+        slopes = (self._own_slopes(blocks).swapaxes(1, 2) for blocks in every)
+        stacks = (companion(own.reshape(*own.shape[:2], -1)) for own in slopes)
+        return sum(not is_stationary(matrix) for stack in stacks for matrix in stack)

@@ -17,7 +17,7 @@ from macrovol.models.hivar.episodes import Episodes
 from macrovol.models.hivar.outputs import declare_coords, declare_outputs
 from macrovol.models.hivar.settings import DATA, NO_SHOCKS, RESIDUAL, UNNAMED, HivarSettings
 from macrovol.models.protocol import Array, Draw, Output, values_of
-from macrovol.models.structural.dynamics import largest_roots
+from macrovol.models.structural.dynamics import is_bounded, largest_roots
 from macrovol.models.units import Units
 
 MOST_PAIRED = 400  # sector series, evenly spread, whose correlations with each other are checked
@@ -25,7 +25,13 @@ SHARES = ("aggregate", "source")
 OUTPUTS = {
     "responses": Output(("horizon", "aggregate", "shock"), "to a shock of size 1"),
     "variance_shares": Output(SHARES, "of forecast errors, averaged over share_horizons"),
-    "decomposition": Output(("time", "aggregate", "part"), "the parts of the data", "moments"),
+    "decomposition": Output(
+        ("time", "aggregate", "part"),
+        "the parts of the data",
+        "moments",
+        unless="decomposition_explodes",
+    ),
+    "decomposition_explodes": Output((), "1 if the decomposition's moments leave this draw out"),
     "aggregate_root": Output((), "the largest root of the aggregates' VAR, in modulus"),
 }
 GAUSSIAN_OUTPUTS = {
@@ -89,12 +95,14 @@ class HivarEffects(Effects):
         responses = self.units.original(dynamics.responses())
         shares, realized = dynamics.variance_shares()
         episodes = [dynamics.episode(span) for span in self.episodes.spans]
+        parts = dynamics.decomposition()
         values = {
             "responses": responses[:, own],
             "sector_responses": responses[:, self.sector_series],
             "variance_shares": shares,
             "realized_variance_shares": realized,
-            "decomposition": self.aggregate_units.parts(dynamics.decomposition()),
+            "decomposition": self.aggregate_units.parts(parts),
+            "decomposition_explodes": np.array(not is_bounded(parts, form.history)),
             "counterfactuals": self.episodes.decompose(episodes),
             "aggregate_root": largest_roots(form.system.slopes),
             "explosive_sectors": np.array(dynamics.explosive_sectors()),

@@ -34,7 +34,9 @@ def impact_prior(design: Design, data: xr.Dataset, variance: Array) -> tuple[Arr
         named = signs * np.sqrt(variance * alpha / np.where(total > 0, total, 1))
         mean[: len(shocks)] = named
         sd[: len(shocks)] = np.where(signs != 0, spread(named, even_share), even_share)
-    sd[:, design.aggregates], sd[:, design.instruments] = settings.impact_sd, 0
+    if settings.aggregate_prior == "paper":
+        sd[:, design.aggregates] = settings.impact_sd
+    sd[:, design.instruments] = 0
 
     for s, (name, shock) in enumerate(shocks.items()):
         if shock.aggregate:

@@ -91,6 +91,9 @@ class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects, VarMo
     impact_sd: float = Field(
         0.25, gt=0, description="The prior s.d. of a shock's impact on an aggregate not its own."
     )
+    aggregate_prior: Literal["paper", "even"] = Field(
+        "paper", description='With "even", that impact is N(0, v / S), as on a sector.'
+    )
     own_lag: OwnLag = Field(0.9, description="The prior mean of an aggregate's own first lag.")
     lag_variance: float = Field(0.5, gt=0, description="Its prior variance.")
     sector_lag_sd: float = Field(0.5, gt=0, description="The prior s.d. of a sector's slopes.")
@@ -132,6 +135,8 @@ class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects, VarMo
 
     def resolve(self, data: xr.Dataset, count_factors: Callable[[Array], int]) -> Self:
         settled = self.with_own_lags(data.isel(series=groups_of(data).get(AGGREGATE, slice(None))))
+        if self.priors != "calibrated":  # v / S is then the square of impact_sd
+            settled = settled.reset("aggregate_prior")
         if self.identification == "sectors":
             return settled
         unused: dict[str, Any] = {"index": None, "signs": {}, "reversed": ()}
@@ -154,7 +159,8 @@ class HivarSettings(OwnLagSettings, ScalableSettings, SettingsWithEffects, VarMo
         own_lag, low, high = np.full((3, count), [[np.nan], [0.02], [50]])
         if own := groups.get(AGGREGATE):
             own_lag[own] = self.own_lags(data.isel(series=own))
-            low[own], high[own] = self.impact_sd / 5, 8 * self.impact_sd
+            if self.aggregate_prior == "paper":
+                low[own], high[own] = self.impact_sd / 5, 8 * self.impact_sd
         more_lags = {"model.lags": self.lags + 4, "model.sector_lags": self.sector_lags + 4}
         return Assumptions(
             lags=max(self.lags, self.sector_lags, self.feedback_lags),

@@ -29,9 +29,12 @@ def from_rest(slopes: Array, inputs: Array) -> Array:
 
 
 def responses(slopes: Array, impact: Array, horizon: int) -> Array:
-    """(horizon + 1, m, S), to shocks whose effects on impact are the columns of `impact`."""
-    inputs = np.zeros((horizon + 1, *impact.shape))
-    inputs[0] = impact
+    """(horizon + 1, m, S), to shocks whose effects on impact are the columns of `impact`.
+
+    Both arrays may have a first axis more, for several VARs.
+    """
+    inputs = np.zeros((*impact.shape[:-2], horizon + 1, *impact.shape[-2:]))
+    inputs[..., 0, :, :] = impact
     return from_rest(slopes, inputs)
 
 
@@ -40,8 +43,8 @@ def variance_shares(responses: Array) -> Array:
 
     `responses` must hold all the shocks. Horizon 0 is the one-step forecast error.
     """
-    contributions = np.cumsum(responses**2, axis=0)
-    return np.asarray(contributions / contributions.sum(axis=2, keepdims=True))
+    contributions = np.cumsum(responses**2, axis=-3)
+    return np.asarray(contributions / contributions.sum(axis=-1, keepdims=True))
 
 
 def shock_inputs(impact: Array, innovations: Array, groups: Array) -> Array:
@@ -52,19 +55,23 @@ def shock_inputs(impact: Array, innovations: Array, groups: Array) -> Array:
 def decompose(system: System, history: Array, inputs: Array) -> Array:
     """(T, m, 1 + G): the path from the initial values with no shocks, and each input's part.
 
-    None is found as a remainder, so that they sum to the data only if all are right.
+    None is found as a remainder, so that they sum to the data only if all are right. Every array
+    may have a first axis more, for several VARs.
     """
-    lags = len(system.slopes)
-    paths = np.zeros((*history.shape, 1 + inputs.shape[2]))
-    paths[:lags, :, 0], paths[lags:, :, 0] = history[:lags], system.constant
-    paths[lags:, :, 1:] = inputs
-    propagate(system.slopes[None], paths[None])
-    return paths[lags:]
+    shape = system.slopes.shape[-3:]
+    paths, lags = np.zeros((*history.shape, 1 + inputs.shape[-1])), shape[0]
+    paths[..., :lags, :, 0] = history[..., :lags, :]
+    paths[..., lags:, :, 0] = system.drift
+    paths[..., lags:, :, 1:] = inputs
+    propagate(system.slopes.reshape(-1, *shape), paths.reshape(-1, *paths.shape[-3:]))
+    return paths[..., lags:, :, :]
 
 
-def is_bounded(parts: Array, y: Array) -> bool:
-    """Whether the parts (T, n, parts) of y stay within reason. Explosive ones cancel each other."""
-    return bool((np.abs(parts) <= LARGEST_PART * np.abs(y).max(axis=0)[:, None]).all())
+def is_bounded(parts: Array, y: Array) -> Array:
+    """Whether the parts (..., T, n, parts) of y stay within reason. Explosive ones cancel out."""
+    limits = np.repeat(LARGEST_PART * np.nanmax(np.abs(y), axis=0), parts.shape[-1])
+    is_within = np.abs(parts).reshape(*parts.shape[:-2], -1) <= limits
+    return np.asarray(is_within.all(axis=(-2, -1)))
 
 
 def largest_roots(slopes: Array) -> Array:
@@ -82,7 +89,7 @@ def simulate(
     the factors x that the path itself reaches.
     """
     lags, size = len(system.slopes), 0 if loadings is None else loadings.shape[2]
-    paths = np.empty((lags + len(innovations), len(system.constant), 1))
+    paths = np.empty((lags + len(innovations), len(system.impact), 1))
     paths[:lags, :, 0] = initial[-lags:]
     if loadings is None:
         paths[lags:, :, 0] = system.constant + innovations @ system.impact.T

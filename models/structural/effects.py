@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.models.checks import require_among
 from macrovol.models.effects import Effects
+from macrovol.models.names import require_among
 from macrovol.models.periods import periods_in
 from macrovol.models.protocol import Array, Draw, Output, labels_of, named
 from macrovol.models.structural import dynamics
-from macrovol.models.structural.form import Adapter, Form
+from macrovol.models.structural.form import Adapter, Form, recursive
 from macrovol.models.structural.settings import INITIAL, OTHERS, VarModelSettings
 from macrovol.models.units import Units
-from macrovol.models.var import TRACED
+from macrovol.models.var import LARGE_ORDER, TRACED
 
 OUTPUTS = {
     "responses": Output(TRACED, "the response to a shock of one s.d., in the series' own units"),
@@ -71,7 +71,7 @@ class Structural(Effects):
         size = len(adapter.factors) + len(series)
         steps = len(time) * len(parts) + self.horizon * len(adapter.shocks)
         self.draw_seconds = 4e-4 + 2e-10 * steps * size * (50 + adapter.initial * size)
-        self.draw_seconds += 3e-9 * (adapter.initial * size) ** 3  # the roots
+        self.draw_seconds += 3e-9 * min(adapter.initial * size, LARGE_ORDER) ** 3  # the roots
 
     def _sizes(self, form: Form) -> Array:
         if self.dates is None:
@@ -81,11 +81,12 @@ class Structural(Effects):
 
     def compute(self, rng: Generator, draws: Sequence[Draw], number: int) -> Mapping[str, Array]:
         form, series, traced = self.adapter.form(draws[number]), self.series, self.traced
+        sizes = self._sizes(form)
+        if not self.adapter.is_labelled:
+            form, sizes = recursive(form, sizes), np.ones(len(sizes))
         system = form.system
         with np.errstate(over="ignore", invalid="ignore"):
-            every = dynamics.responses(
-                system.slopes, system.impact * self._sizes(form), self.horizon
-            )
+            every = dynamics.responses(system.slopes, system.impact * sizes, self.horizon)
             inputs = dynamics.shock_inputs(system.impact, form.innovations, self.groups)
             parts = dynamics.decompose(system, form.history, inputs)[:, series]
             responses = every[:, series][..., traced]

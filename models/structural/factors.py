@@ -23,6 +23,8 @@ class FactorAdapter(Adapter):
     of the variances' paths.
     """
 
+    has_random_sizes = True
+
     def __init__(self, data: xr.Dataset, lags: int, factors: list[str]) -> None:
         self.data, self.initial, self.factors = data, lags, factors
         self.y, self.shocks = values_of(data, "y"), named_apart(factors, labels_of(data, "series"))

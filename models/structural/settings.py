@@ -7,6 +7,7 @@ import xarray as xr
 from pydantic import Field, SerializeAsAny
 
 from macrovol.models.effects import DownstreamSettings, Effects
+from macrovol.models.gaps import as_growth_rates
 from macrovol.models.protocol import ModelSettings, named
 
 STRUCTURAL = "structural"
@@ -23,10 +24,19 @@ class Tracing(NamedTuple):
     shock_date: str | None = None
 
 
-class VarModelSettings(ModelSettings):
-    """A model that can export its draws in the form of `form.py`."""
+class AdaptedSettings(ModelSettings):
+    """A model that can export its draws in the form of `form.py`, and so can forecast."""
 
     adapter: ClassVar[str]  # "MODULE:NAME" of its `Adapter`, which takes the settings and the data
+
+    def cumulated(self, series: Sequence[str]) -> Sequence[str]:
+        """Those of the form's series that came as growth rates."""
+        return ()
+
+
+class VarModelSettings(AdaptedSettings):
+    """A VAR of the data, which gets responses and decompositions too."""
+
     # The fields of `Tracing` that it has as settings.
     traced: ClassVar[tuple[str, ...]] = ("horizon", "growth_rates")
     # Whether its own run stores responses too, so that the traced settings are part of that id.
@@ -41,10 +51,17 @@ class VarModelSettings(ModelSettings):
         """Whether its run stores all that the adapter reads."""
         return True
 
+    @property
+    def is_volatile(self) -> bool:
+        """Whether its shocks change in size."""
+        return "shock_date" in self.traced
+
     def cumulated(self, series: Sequence[str]) -> Sequence[str]:
-        """Those of the VAR's series that came as growth rates."""
         rates = self.tracing.growth_rates
         return series if rates == "all" else rates
+
+    def relevant(self, data: xr.Dataset) -> xr.Dataset:
+        return as_growth_rates(data, self.tracing.growth_rates)
 
     def essentials(self) -> dict[str, Any]:
         unsampled = () if self.stores_responses else self.traced

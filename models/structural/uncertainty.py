@@ -9,7 +9,7 @@ from macrovol.models.effects import Effects
 from macrovol.models.protocol import Array, Draw, Output, labels_of
 from macrovol.models.structural import dynamics
 from macrovol.models.structural.factors import FactorAdapter
-from macrovol.models.structural.form import Form
+from macrovol.models.structural.form import Form, stack_of
 from macrovol.models.structural.settings import INITIAL, VarModelSettings
 from macrovol.models.units import Units
 from macrovol.models.var import TRACED
@@ -48,6 +48,8 @@ def decompose(form: Form, loadings: Array) -> Array:
 
 
 class UncertaintyEffects(Effects):
+    factors_first = True  # in the order of the random numbers, which stored runs have fixed
+
     def __init__(self, settings: VarModelSettings, adapter: FactorAdapter) -> None:
         self.adapter, self.horizon, data = adapter, settings.tracing.horizon, adapter.data
         self.units, self.size = Units(data, settings.tracing.growth_rates), len(adapter.factors)
@@ -80,8 +82,13 @@ class UncertaintyEffects(Effects):
             values["variance_shares"] = dynamics.variance_shares(every[:, size:])[..., :size]
         return values
 
-    def explodes(self, form: Form, innovations: Array, loadings: Array) -> dict[str, Array]:
-        """Whether these further shocks carry the series far beyond all that they have seen."""
+    def explodes(self, rng: Generator, form: Form, draw: Draw, periods: int) -> dict[str, Array]:
+        """Whether further shocks carry the series far beyond all that they have seen."""
+        future = self.adapter.future(rng, stack_of([draw], self.reads), periods)
+        assert future.loadings is not None
+        innovations, loadings = future.sizes[0], future.loadings[0]
+        for block in np.hsplit(innovations, [self.size])[:: 1 if self.factors_first else -1]:
+            block *= rng.standard_normal(block.shape)
         ahead = dynamics.simulate(form.system, form.history, innovations, loadings)[:, self.size :]
         bound = EXPLOSION * np.abs(self.adapter.y).max(axis=0)
         return {"explodes": np.array(not (np.abs(ahead) <= bound).all())}

@@ -2,12 +2,14 @@
 
 import numpy as np
 import xarray as xr
+from numpy.random import Generator
 
 from macrovol.models.protocol import Array, Draw, drawn_outputs
 from macrovol.models.structural.factors import FactorAdapter
-from macrovol.models.structural.form import System, with_factors
+from macrovol.models.structural.form import Future, System, sizes_of, with_factors
 from macrovol.models.svmvar.design import COMPONENTS, make_design
 from macrovol.models.svmvar.outputs import declare_outputs
+from macrovol.models.svmvar.processes import classes_ahead, idiosyncratic_ahead
 from macrovol.models.svmvar.settings import SvmvarSettings
 
 
@@ -50,3 +52,15 @@ class SvmvarAdapter(FactorAdapter):
     def log_variances(self, draw: Draw) -> Array:
         common = np.einsum("tik,tk->ti", self.loadings(draw), draw["log_uncertainty"])
         return np.asarray(common + draw["idiosyncratic_log_variance"])
+
+    def future(self, rng: Generator, draws: Draw, horizon: int) -> Future:
+        latest, searched = draws["last_idiosyncratic_log_variance"], self.design.searched
+        macro = np.tile(self.design.macro, (len(latest), horizon, 1))
+        if self.design.markov:
+            staying, classes = draws["staying_probability"], draws["is_macro"][:, -1]
+            macro[..., searched] = classes_ahead(rng, staying, classes, horizon)
+        elif searched.size:
+            macro[..., searched] = draws["is_macro"][:, None]
+        own = idiosyncratic_ahead(rng, draws, latest, horizon)
+        common = np.repeat(np.sqrt(draws["variance"])[:, None], horizon, axis=1)
+        return Future(np.concatenate([common, sizes_of(own)], axis=2), loadings_of(macro))

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from macrovol.kernels.svmvar.structures import OWN_LAGS, VARIANCE_SHAPE, Data, Prior, SeriesPrior
-from macrovol.models.checks import complete_values, require_series
+from macrovol.models.checks import complete_values
+from macrovol.models.names import require_series
 from macrovol.models.protocol import Array, ModelError, labels_of
 from macrovol.models.svmvar.settings import SvmvarSettings
 from macrovol.models.var import independent_minnesota, lagged, residual_variances

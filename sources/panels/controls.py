@@ -80,7 +80,12 @@ def table_factors(
 
 
 def fit_sample(
-    frame: pd.DataFrame, controls: pd.DataFrame, origin: str, open_start: bool, open_end: bool
+    frame: pd.DataFrame,
+    controls: pd.DataFrame,
+    origin: str,
+    open_start: bool,
+    open_end: bool,
+    noun: str = "control",
 ) -> tuple[pd.DataFrame, list[str]]:
     """Cut the sample's open ends to where the controls are complete, and refuse other lacks."""
     complete = controls.dropna().index.intersection(frame.index)
@@ -91,12 +96,13 @@ def fit_sample(
         row = controls.reindex(lacking).iloc[0]
         more = f" and {len(lacking) - 1} later periods" if len(lacking) > 1 else ""
         raise DataError(
-            f'{origin}: control "{row.isna().idxmax()}" has no value for {lacking[0]}{more}.\n'
-            "Controls must cover the sample: supply the values, or move data.start or data.end."
+            f'{origin}: {noun} "{row.isna().idxmax()}" has no value for {lacking[0]}{more}.\n'
+            f"{noun.capitalize()}s must cover the sample: supply the values, or move data.start or "
+            "data.end."
         )
     if len(fitted) == len(frame):
         return fitted, []
     return fitted, [
         f"The sample was cut to run from {fitted.index[0]} to {fitted.index[-1]}, not "
-        f"{frame.index[0]} to {frame.index[-1]}, for lack of controls."
+        f"{frame.index[0]} to {frame.index[-1]}, for lack of {noun}s."
     ]

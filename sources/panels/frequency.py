@@ -54,7 +54,8 @@ def convert(values: pd.Series, frequency: str, aggregate: str, origin: str) -> p
     if coarsest([own, frequency]) == own:
         raise DataError(
             f'{origin}: series "{values.name}" is {own}, so it cannot enter a {frequency} panel.\n'
-            f'Set data.frequency = "{own}", or leave the series out.'
+            f'Set data.frequency = "{own}", or leave the series out. A bvar or a bvar-sv takes it '
+            'as it is, with data.missing = "keep".'
         )
     observed = values.dropna()
     index = pd.period_range(values.index[0], values.index[-1], freq=PANDAS_CODES[frequency])

@@ -16,6 +16,16 @@ from macrovol.sources.tables.indexes import read_indexes
 AGGREGATE, INSTRUMENT = "aggregate", "instrument"  # the groups that are not sectors
 
 
+def own_indexes(selector: Selector, sectors: list[str]) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of the file `data.indexes` for those of these sectors that it has, and its notes."""
+    file = str(selector.settings.indexes)
+    content = read_bytes(selector.path(file), file)
+    options = SeriesSettings().reading(selector.settings)
+    grids = read_grids(content, file, options)
+    selector.hashes[file] = sha256(content)
+    return read_indexes(grids, sectors, options), list(grids[0].notes)
+
+
 def with_indexes(panel: xr.Dataset, indexes: pd.DataFrame, selector: Selector) -> xr.Dataset:
     """Add `sector_indexes`. A column of the user's file replaces BEA's index of the same name."""
     groups = dict.fromkeys(panel["group"].values) if "group" in panel else {}
@@ -27,14 +37,10 @@ def with_indexes(panel: xr.Dataset, indexes: pd.DataFrame, selector: Selector) -
                 f"{file} describes sectors, but the series have none.\n"
                 "Assign them with data.groups, or remove data.indexes."
             )
-        content = read_bytes(selector.path(file), file)
-        options = SeriesSettings().reading(selector.settings)
-        grids = read_grids(content, file, options)
-        own = read_indexes(grids, sectors, options)
-        selector.hashes[file] = sha256(content)
+        own, remarks = own_indexes(selector, sectors)
         replaced = [name for name in indexes if fold(name) in map(fold, own)]
         indexes = indexes.drop(columns=replaced).join(own)
-        notes += grids[0].notes
+        notes += remarks
         if absent := [sector for sector in sectors if sector not in own.index]:
             notes.append(f"{file} has no row for {quoted(absent)}, so each takes the mean.")
     labels = {"sector": indexes.index.to_numpy(object), "index": indexes.columns.to_numpy(object)}
@@ -54,7 +60,8 @@ def with_period_growth(panel: xr.Dataset, selected: list[Selected], sample: Samp
     ]
     if not yearly:
         return panel
-    frame, _ = prepare(yearly, sample._replace(frequency=panel.attrs["frequency"], missing="keep"))
+    whole = sample._replace(frequency=panel.attrs["frequency"], missing="keep")
+    frame = prepare(yearly, whole).frame
     growth = frame.to_timestamp().reindex(
         index=panel.indexes["time"], columns=panel["series"].values
     )

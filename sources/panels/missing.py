@@ -6,6 +6,8 @@ import pandas as pd
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError, counted, listing, quoted
 
+CUT_AT_END = "The sample was cut to end in"
+
 
 def interpolate(values: pd.Series) -> pd.Series:
     """Fill the short interior gaps of a series along straight lines."""
@@ -53,7 +55,7 @@ def treat(frame: pd.DataFrame, missing: str) -> tuple[pd.DataFrame, list[str]]:
     if len(early):
         names = quoted(frame.columns[~going[shared.argmax() + shared.sum()]])
         notes.append(
-            f"The sample was cut to end in {trimmed.index[-1]}, not {frame.index[-1]}, for lack "
+            f"{CUT_AT_END} {trimmed.index[-1]}, not {frame.index[-1]}, for lack "
             f"of later values of {names}."
         )
     return trimmed, notes
@@ -93,5 +95,6 @@ def _refuse_gaps(frame: pd.DataFrame, missing: str) -> None:
     )
     raise DataError(
         f'Series "{names[0]}" has a gap in {periods}, inside the sample.{others}\n'
-        f'{remedy}, shorten the sample, or drop the series with data.exclude = ["{names[0]}"].'
+        f'{remedy}, shorten the sample, or drop the series with data.exclude = ["{names[0]}"]. '
+        'A bvar, a bvar-sv or an hcsv can also estimate a gap, with missing = "keep".'
     )

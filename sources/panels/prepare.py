@@ -8,6 +8,7 @@ import pandas as pd
 from macrovol.sources import limits
 from macrovol.sources.errors import DataError, quoted
 from macrovol.sources.panels import checks, missing
+from macrovol.sources.panels.aggregates import Level, Spacing
 from macrovol.sources.panels.frequency import at_own_frequency, convert, own_frequency, unfinished
 from macrovol.sources.panels.selection import Selected
 from macrovol.sources.panels.transforms import TRANSFORMS, transform
@@ -21,6 +22,8 @@ from macrovol.sources.periods import (
 )
 from macrovol.sources.tables.table import check_distinct
 
+ROLES = {"mean": "mean", "sum": "mean", "last": "last"}  # a flow's months are at its own rate
+
 
 class Sample(NamedTuple):
     """The settings that shape the panel's rows."""
@@ -29,10 +32,19 @@ class Sample(NamedTuple):
     end: str | None = None
     frequency: str | None = None
     missing: str = "keep"
+    mixes: bool = False  # whether a series may be coarser than the panel
 
 
-def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, list[str]]:
-    """The panel before standardisation, and notes on what was done to it."""
+class Prepared(NamedTuple):
+    """The panel before standardisation, with notes on what was done to it."""
+
+    frame: pd.DataFrame
+    notes: list[str]
+    levels: dict[str, Level]
+    spacings: dict[str, Spacing]  # of the series that are coarser than the panel
+
+
+def prepare(selected: list[Selected], sample: Sample) -> Prepared:
     labels = [str(each.values.name) for each in selected]
     check_distinct(labels, "The panel", "Drop one, or give it a block with its own name.")
 
@@ -42,26 +54,45 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
     frequency = sample.frequency or coarsest(
         ["monthly", *(frequency_of(spaced(each, None).index) for each in selected)]
     )
-    notes = _describe_spaced(selected, frequency)
-    selected = [each._replace(values=spaced(each, frequency)) for each in selected]
+    coarser = {
+        label: own
+        for label, each in zip(labels, selected, strict=True)
+        if sample.mixes and coarsest([frequency, own := own_frequency(each.values)]) != frequency
+    }
+    notes = _describe_spaced([x for x in selected if x.values.name not in coarser], frequency)
+    selected = [
+        each._replace(values=spaced(each, coarser.get(label, frequency)))
+        for label, each in zip(labels, selected, strict=True)
+    ]
     code = PANDAS_CODES[frequency]
     start = parse_period(sample.start).asfreq(code, "start") if sample.start else None
     end = parse_period(sample.end).asfreq(code, "end") if sample.end else None
     if start is not None and end is not None and start > end:
         raise DataError(f"The sample starts in {start}, after its end in {end}.\nSwap the two.")
 
-    columns, filled, partial = [], {}, defaultdict(list)
+    columns, filled, partial, levels, spacings = [], {}, defaultdict(list), {}, {}
     for label, each in zip(labels, selected, strict=True):
-        reach = TRANSFORMS[each.transform].reach(PER_YEAR[frequency])
-        first = None if start is None else start - reach
+        own = coarser.get(label, frequency)
+        reach, own_code = TRANSFORMS[each.transform].reach(PER_YEAR[own]), PANDAS_CODES[own]
+        first = None if start is None else start.asfreq(own_code) - reach
+        last = None if end is None else (end + 1).asfreq(own_code) - 1
         values = each.values
         if sample.missing == "interpolate":
             values, filled[label] = _interpolated(each, frequency, first, end)
-        converted = convert(values, frequency, each.block.aggregate, each.origin)
-        if (period := unfinished(values, converted)) is not None and (end is None or period <= end):
+        converted = convert(values, own, each.block.aggregate, each.origin)
+        period = unfinished(values, converted)
+        if period is not None and (last is None or period <= last):
             partial[period].append(label)
-        values = transform(converted.loc[first:end], each.transform, each.origin)
-        columns.append(each.block.scale * values)
+        levels[label] = Level(converted.loc[first:last], each.transform, each.block.scale)
+        values = each.block.scale * transform(levels[label].values, each.transform, each.origin)
+        columns.append(values.set_axis(values.index.asfreq(code, "end")))
+        if label in coarser:
+            step = PER_YEAR[frequency] // PER_YEAR[own]
+            spacings[label] = Spacing.of(step, each.transform, each.block.aggregate)
+            notes.append(
+                f'The {own} series "{label}" is taken as the {ROLES[each.block.aggregate]} of '
+                f"{step} {frequency} values that are not observed."
+            )
 
     frame = _rows(pd.concat(columns, axis=1).sort_index().loc[start:end], selected)
     checks.check_observed(frame, origins(selected))
@@ -73,8 +104,17 @@ def prepare(selected: list[Selected], sample: Sample) -> tuple[pd.DataFrame, lis
         notes.append(f"The sample starts in {frame.index[0]}: there is no value for {start}.")
     if end is not None and frame.index[-1] < end:
         notes.append(f"The sample ends in {frame.index[-1]}: there is no value for {end}.")
-    frame, treated = missing.treat(frame, sample.missing)
-    return frame, notes + missing.describe_filled(filled) + treated
+    if spacings:  # the rows between a coarser series' values are no gaps
+        whole = frame.apply(lambda column: _spread(column, spacings))
+        treated = missing.treat(whole, sample.missing)[1]
+    else:
+        frame, treated = missing.treat(frame, sample.missing)
+    return Prepared(frame, notes + missing.describe_filled(filled) + treated, levels, spacings)
+
+
+def _spread(column: pd.Series, spacings: dict[str, Spacing]) -> pd.Series:
+    spacing = spacings.get(str(column.name))
+    return column.bfill(limit=spacing.step - 1) if spacing else column
 
 
 def origins(selected: list[Selected]) -> dict[str, str]:

@@ -21,7 +21,8 @@ def load_sectors(selector: Selector) -> tuple[list[Selected], pd.DataFrame]:
     transform = settings.transform or selector.settings.transform or "level"
     if transform == "published":
         raise DataError("BEA publishes no transformations.\nName one in data.sectors.transform.")
-    bridge, use = _accounts(selector)
+    _, accounts = load_accounts(selector, *["supply"] * settings.research)
+    bridge = accounts["bridge"]
     tables = {
         variable: selector.use(only_table(selector.tables(Origin(source="bea-pce"), number)))
         for variable, number in TABLES.items()
@@ -57,22 +58,23 @@ def load_sectors(selector: Selector) -> tuple[list[Selected], pd.DataFrame]:
             f"{len(incomplete)} categories of BEA's bridge lack a full history of positive prices "
             f"and quantities, and are left out: {quoted(incomplete, 3)}."
         )
-    return selected, bea_sectors.category_indexes(bridge, use)
+    return selected, bea_sectors.category_indexes(bridge, accounts["use"], accounts.get("supply"))
 
 
-def _accounts(selector: Selector) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The bridge and the use table of the latest year that has both."""
-    vintage = selector.vintage("bea-io")
+def load_accounts(selector: Selector, *further: str) -> tuple[int, dict[str, pd.DataFrame]]:
+    """The bridge, the use table and any further kinds, of the latest year that has them all."""
+    vintage, kinds = selector.vintage("bea-io"), ("bridge", "use", *further)
     accounts = selector.archive.accounts(vintage)
-    years = [year for kind, year in accounts if kind == "use" and ("bridge", year) in accounts]
+    years = [year for _, year in accounts if all((kind, year) in accounts for kind in kinds)]
     use = accounts["use", max(years)] if years else pd.DataFrame()
     if bea_sectors.TOTAL_USE not in use or bea_sectors.INTERMEDIATE_INPUTS not in use.index:
+        wanted = "supply and use tables" if further else "use table"
         raise DataError(
-            f"bea-io/{vintage} needs the PCE bridge and the detailed use table of the same year.\n"
-            "Get both with: macrovol data fetch bea-io"
+            f"bea-io/{vintage} needs the PCE bridge and the detailed {wanted} of the same year.\n"
+            "Get them with: macrovol data fetch bea-io"
         )
     selector.hashes |= selector.archive.hashes("bea-io", vintage)
-    return accounts["bridge", max(years)], use
+    return max(years), {kind: accounts[kind, max(years)] for kind in kinds}
 
 
 def _in_sample(table: Table, selector: Selector, transform: str) -> pd.DataFrame:

@@ -57,6 +57,8 @@ class Selector:
             if block.optional and self._lacks(str(block.source)):
                 labels = [label for label, _ in _requests(block, [])]
                 absent += labels
+                if set(labels) <= set(self.settings.exclude):
+                    continue
                 self.notes.append(
                     f"The panel is without the optional series {quoted(labels)}: the archive has "
                     f'no vintage of "{block.source}" to use. To add one, run: '

@@ -18,17 +18,20 @@ class Transformation(NamedTuple):
     apply: Callable[[pd.Series, int], pd.Series]
     reach: Callable[[int], int]  # how many earlier periods one value needs
     logs: bool = False
+    differences: int = 0  # from one period to the next
 
 
 TRANSFORMS = {
     "level": Transformation(lambda x, _: x, lambda _: 0),
-    "difference": Transformation(lambda x, _: x.diff(), lambda _: 1),
-    "second-difference": Transformation(lambda x, _: x.diff().diff(), lambda _: 2),
+    "difference": Transformation(lambda x, _: x.diff(), lambda _: 1, False, 1),
+    "second-difference": Transformation(lambda x, _: x.diff().diff(), lambda _: 2, False, 2),
     "log": Transformation(lambda x, _: x, lambda _: 0, logs=True),
-    "log-growth": Transformation(lambda x, _: x.diff(), lambda _: 1, logs=True),
-    "log-growth-difference": Transformation(lambda x, _: x.diff().diff(), lambda _: 2, logs=True),
-    "growth": Transformation(lambda x, _: x / x.shift() - 1, lambda _: 1),
-    "growth-difference": Transformation(lambda x, _: (x / x.shift() - 1).diff(), lambda _: 2),
+    "log-growth": Transformation(lambda x, _: x.diff(), lambda _: 1, True, 1),
+    "log-growth-difference": Transformation(lambda x, _: x.diff().diff(), lambda _: 2, True, 2),
+    "growth": Transformation(lambda x, _: x / x.shift() - 1, lambda _: 1, False, 1),
+    "growth-difference": Transformation(
+        lambda x, _: (x / x.shift() - 1).diff(), lambda _: 2, False, 2
+    ),
     "yoy-log-growth": Transformation(lambda x, year: x.diff(year), lambda year: year, logs=True),
     "year-mean": Transformation(lambda x, year: x.rolling(year).mean(), lambda year: year - 1),
 }

@@ -65,7 +65,8 @@ def read_accounts(grids: list[Grid]) -> dict[tuple[str, int], pd.DataFrame]:
     """The bridge, supply and use tables of a workbook, by kind and year, in millions of dollars.
 
     A bridge has a row for each category and commodity. The others have commodity codes down and
-    industry or final-use codes across, with 0 for an empty cell.
+    industry or final-use codes across, with 0 for an empty cell. A workbook's list of codes is the
+    kind "codes" of each of its years.
     """
     accounts = {}
     for grid in grids:
@@ -76,7 +77,25 @@ def read_accounts(grids: list[Grid]) -> dict[tuple[str, int], pd.DataFrame]:
         if kind and year and top is not None:
             read = _bridge if kind == "bridge" else _matrix
             accounts[kind, int(year[0])] = read(grid, grid.rows[top], grid.rows[top + 1 :])
+    for grid in grids:
+        if grid.rows and skeleton(grid.rows[0].text(0)).startswith("industrycodes"):
+            accounts |= {("codes", year): _codes(grid) for _, year in accounts}
     return accounts
+
+
+def _codes(grid: Grid) -> pd.DataFrame:
+    """By detailed code, its title and that of its summary group.
+
+    The sheet is an outline: a row's code is in the column of its level, and its title in the next.
+    """
+    titles, summary = {}, ""
+    for row in grid.rows:
+        level = next((column for column in range(4) if row.text(column)), None)
+        if level == 1:
+            summary = row.text(2)
+        elif level == 3 and summary:
+            titles[row.text(3)] = row.text(4), summary
+    return pd.DataFrame.from_dict(titles, orient="index", columns=["detailed", "summary"])
 
 
 def _bridge(grid: Grid, header: Row, rows: list[Row]) -> pd.DataFrame:

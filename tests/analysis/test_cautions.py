@@ -177,7 +177,7 @@ def test_far_too_few_periods(tmp_path):
 def test_a_month_like_april_2020(tmp_path):
     caution, before, after = mended(write_case(tmp_path, case("outlier"), BVAR), "outliers")
     assert (caution["series"], caution["dates"]) == (["jobless", "output"], ["2020-04"])
-    assert caution["remedy"] == {"data.end": "2020-03"}
+    assert caution["remedy"] == {"model.pandemic": True}
     impacts = [float(median(run, "responses")[0, 1, 0]) for run in (before, after)]
     assert impacts[0] < -0.5 < -0.1 < impacts[1]
     assert not cautions(after)
@@ -188,7 +188,9 @@ def test_outliers_in_a_second_stage_get_the_keys_of_var(tmp_path):
     settings = {"model.kind": "bvar-sv", "var.lags": 1, "var.horizon": 1, "var.draws": 10}
     label = "baseline/var/all/whole/common/median"
     caution = mended(write_case(tmp_path, case("outlier"), settings), "outliers", label)[0]
-    assert caution["remedy"] == {"var.samples.whole.end": "2020-03"}
+    assert caution["remedy"] == {"var.pandemic": True}
+    other = write_case(tmp_path, case("outlier"), settings | {"var.prior": "independent"})
+    assert mended(other, "outliers", label)[0]["remedy"] == {"var.samples.whole.end": "2020-03"}
 
 
 def test_an_outlier_under_gaussian_errors(tmp_path):

@@ -21,20 +21,7 @@ def chains(rho=0.0, count=4, draws=1000, seed=0):
 def verdict(x, nuisance=None, problems=()):
     posterior = xr.Dataset({"x": x, "nuisance": x if nuisance is None else nuisance})
     tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": xr.Dataset()})
-    return diagnostics.check_convergence(tree, OUTPUTS, 1, problems)[0]
-
-
-def test_inefficiency_is_per_sweep_whatever_the_thinning():
-    x = chains(rho=0.8, draws=20_000)
-    for thin in (1, 3):
-        found = diagnostics.diagnose(x[:, ::thin], thin).sel(statistic="inefficiency")
-        np.testing.assert_allclose(found, (1 + 0.8) / (1 - 0.8), rtol=0.12)
-
-
-def test_slabs_give_the_same_statistics(monkeypatch):
-    whole = diagnostics.diagnose(chains(), 1)
-    monkeypatch.setattr(diagnostics, "SLAB_BYTES", 1)
-    xr.testing.assert_identical(diagnostics.diagnose(chains(), 1), whole)
+    return diagnostics.Convergence(tree, OUTPUTS, 1, problems).verdict()[0]
 
 
 def test_good_chains_converge():
@@ -43,11 +30,32 @@ def test_good_chains_converge():
 
 @pytest.mark.parametrize("fault", [lambda x: x + 3, lambda x: 4 * x], ids=["level", "spread"])
 def test_a_stray_chain_is_named_with_a_remedy(fault):
-    x = chains()
+    x = chains(draws=400)
     x[0, :, 1] = fault(x[0, :, 1])
     (problem,) = verdict(x)["problems"]
     assert "x[2000Q2] has R-hat" in problem
     assert "--set sampler.draws=" in problem
+
+
+def test_steady_chains_that_disagree_are_in_different_modes_but_slow_ones_are_not():
+    x = chains(rho=0.5)
+    x[0, :, 1] += 4
+    problems = verdict(x)["problems"]
+    assert "The chains sit in different modes" in problems[0]
+    assert not diagnostics.wants_draws(problems)
+    slow = [verdict(chains(rho=0.995, seed=seed)) for seed in range(20)]
+    assert sum(found["rhat"] > diagnostics.FAR_APART for found in slow) > 10
+    assert all(diagnostics.wants_draws(found["problems"]) for found in slow)
+
+
+def test_every_element_is_checked():
+    many = xr.DataArray(
+        np.random.default_rng(0).normal(size=(4, 1000, 601)),
+        {"k": range(601)},
+        ("chain", "draw", "k"),
+    )
+    many[0, :, 302] += 3
+    assert verdict(chains(), many)["cautions"][0].startswith("nuisance[302] has R-hat")
 
 
 def test_too_few_effective_draws_do_not_converge(monkeypatch):

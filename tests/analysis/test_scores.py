@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import norm
 
 from macrovol.analysis import calibration
-from macrovol.analysis.diagnostics import diagnose, screened_rhat
+from macrovol.analysis.mixing import diagnose, screened_rhat
 from macrovol.analysis.scores import judge, score
 
 

@@ -15,7 +15,7 @@ from support.cases import SAMPLER, autoregressions, case, run_case, write_case
 from support.runs import plan_of
 from support.stores import command, declare_converged, fill
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 BVAR = {"model.kind": "bvar", "model.horizon": 1}
 OUTLIER, GROWTH = '"jobless" in 2020-04', 'such as growth rates: "noise"'
@@ -118,12 +118,14 @@ def test_standardised_results_say_so(tmp_path):
     path, store = converged_study(tmp_path, 10 * autoregressions([0, 0]), settings)
     command("run", path, *store)
     report = Path(store[1], "studies/case/report.html")
-    assert "of its s.d." not in report.read_text()  # the structural run has their own units
+    assert (
+        "of its standard deviation" not in report.read_text()
+    )  # the structural run has their own units
     assert command("remove", "case/baseline/structural", "--yes", *store).status == 0
     command("report", "case", *store)
     page = report.read_text()
     assert "in standard deviations of each variable" in page
-    assert "of its s.d." in page
+    assert "of its standard deviation" in page
     assert "were standardised" in command("query", "case", "responses", *store).err
     assert "were standardised" not in command("query", "case", "variance_shares", *store).err
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from macrovol.analysis.lead_lag import high_less_low, lead_correlations
+from macrovol.analysis.report.sections.shock_checks import by_year
 from macrovol.storage.store import Store
 from support.runs import plan_of, sample_in_process
 from support.sectors import sector_panel
@@ -76,6 +77,11 @@ def test_variants_share_one_calibration_and_the_report_shows_it_all(tmp_path):
         *("price, between sectors", "the supply shock correlates most with proxy"),
     ):
         assert text in page
+
+
+def test_yearly_means_leave_out_parts_of_years():
+    quarters = pd.Series(np.arange(7.0), pd.period_range("1974Q3", periods=7, freq="Q"))
+    assert by_year(quarters).rename(str).to_dict() == {"1975": 3.5}
 
 
 def test_a_gap_that_leads_peaks_at_its_lead():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from macrovol.analysis.diagnostics import diagnose
+from macrovol.analysis.mixing import diagnose
 from macrovol.models.components import principal_components
 from macrovol.storage.store import Store
 from support.runs import draws_of, plan_of, sample_in_process

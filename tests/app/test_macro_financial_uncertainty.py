@@ -1,10 +1,16 @@
 """svmvar from a study file to its report, and the preset on real data."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from macrovol.analysis.report.sections.classification import reading
+from macrovol.analysis.charts import house_style
+from macrovol.analysis.report.sections.classification import reading, section
+from macrovol.analysis.report.subject import Subject
+from macrovol.flows.errors import StudyError
+from macrovol.flows.sampling.ladders import Rungs
 from macrovol.storage.store import Store
 from support.runs import assert_same_draws, plan_of, sample_in_process
 from support.stores import command, fill
@@ -51,6 +57,30 @@ def test_the_report(store, tmp_path):
     assert pd.read_csv(tmp_path / "uncertainty-shares.csv").shape == (4, 7)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_ladders_are_resumed_queried_and_reported(study, store, tmp_path):
+    shutil.copytree(store.url, tmp_path / "store")
+    store, small = Store(tmp_path / "store"), {"rungs": 3, "warmup": 1, "draws": 20}
+    plan = plan_of(study, {"ladder": small})
+    assert set(plan_of(study).runs) < set(plan.runs)
+    last = [run for run in plan.runs.values() if run.stage == "ladder"][-1]
+    work, parts = Rungs.declare(store, last)
+    work.do(parts[3], lambda *done: None, lambda: True)
+    assert not work.finish()
+    assert Rungs.declare(store, last)[1] == parts[:3] + parts[4:]
+    record = fill(store, plan)
+
+    found = store.collect("classes", "log_bayes_factor")["value"].to_pandas()
+    assert found.notna().sum(axis=1).tolist() == [1, 2, 2]
+    with house_style():
+        blocks = section(Subject(store, record)).blocks
+    (table,) = (x for x in blocks if getattr(x, "name", "") == "ladder-bayes-factors")
+    np.testing.assert_allclose(table.frame["Log Bayes factor"], found.stack().dropna(), rtol=1e-5)
+    assert "bayes-factors" not in {getattr(x, "name", "") for x in blocks}
+    with pytest.raises(StudyError, match='is for the kind "svmvar"'):
+        plan_of("demo", {"ladder": small})
+
+
 def test_an_extended_chain_is_the_same_chain(study, store, tmp_path):
     other = Store(tmp_path)
     for draws in (9, 16):
@@ -62,11 +92,11 @@ def test_an_extended_chain_is_the_same_chain(study, store, tmp_path):
 @pytest.mark.parametrize(
     ("estimate", "words"),
     [
-        ((-2.0, 400, 1.0), "−2.00 ± 0.05: evidence against it"),
-        ((0.05, 400, 1.0), "0.05 ± 0.05: no evidence either way"),
-        ((-300.0, 1.0, -290.0), "Not reliably estimated: every draw is evidence against it"),
-        ((4.0, 2.0, 11.0), "Not reliably estimated: it leans for it"),
-        ((-np.inf, 0.0, np.inf), "Not reliably estimated: no draw has these classes"),
+        ((-2.0, 400), "−2.00 ± 0.05: evidence against it"),
+        ((0.05, 400), "0.05 ± 0.05: no evidence either way"),
+        ((-300.0, 1.0), "Not reliably estimated: it leans against it, but even that sign"),
+        ((4.0, 2.0), "Not reliably estimated: it leans for it"),
+        ((-np.inf, 0.0), "Not reliably estimated: no draw has these classes"),
     ],
 )
 def test_a_bayes_factor_is_a_number_only_if_reliable(estimate, words):

@@ -10,6 +10,7 @@ from support.runs import experiment_in_process, experiments_of
 # Short chains do not converge.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
+ESTIMATED = [kind for kind in KINDS if kind != "multisector"]
 WRONG = {"variants.wrong-prior.skip": False}
 
 
@@ -17,7 +18,7 @@ def by_label(preset, overrides):
     return {run.label: run for run in experiments_of(preset, overrides).runs.values()}
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*ESTIMATED, "hierarchical", "tails", "order-invariant", "gaps"])
 def test_every_kind_of_model_has_a_calibration_study_that_runs(kind, tmp_path):
     short = {"montecarlo.replications": 3, "sampler.warmup": 30, "sampler.draws": 10}
     *right, wrong = by_label(f"calibration-{kind}", WRONG | short).values()

@@ -1,10 +1,7 @@
 import base64
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -17,8 +14,10 @@ from macrovol.analysis.report import page
 from macrovol.analysis.report.blocks import Section
 from macrovol.analysis.report.sections import variants
 from macrovol.analysis.report.subject import Subject
+from macrovol.flows.errors import StudyError
 from macrovol.flows.execution.reporting import write_outputs
 from macrovol.storage.store import Store
+from support.browser import browser_page
 from support.runs import VAR, plan_of, write_study
 from support.stores import command, fill, small_store, write_record
 
@@ -52,33 +51,114 @@ def chart_texts(text):
     return [[piece.strip() for piece in root.itertext()] for root in roots]
 
 
-def test_the_page_leads_with_the_verdict_and_refers_to_nothing_outside(written):
+def test_the_page_leads_with_the_model_and_its_chart_and_refers_to_nothing_outside(written):
     store, path, _ = written
     text = path.read_text()
     assert path == Path(store.url, "studies/small/report.html")
-    assert text.index("All 6 runs converged") < text.index("Findings") < text.index("<figure")
+    order = [
+        "with 1 latent factor and Student-t errors",
+        "8 quarterly series (s0, s1",
+        "from 1990Q1 to 2001Q4 (48 quarters)",
+        "2 chains of 60 draws, after 40 sweeps of warm-up",
+        "Figure 1.</b> Uncertainty, 1990Q1",
+        "All 6 runs converged",
+        "Findings",
+        "<h2>Robustness",
+    ]
+    assert sorted(order, key=text.index) == order
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', text)
     )
-    assert len(chart_texts(text)) == 6
+    assert len(chart_texts(text)) == 8
+    assert "other-measures" in names(report_of(store))
 
 
-def test_chromium_shows_the_page_with_no_error(written, tmp_path):
+def test_chromium_shows_the_page_with_no_error_and_no_table_out_of_view(written):
     """The page's security policy blocks any request, and a blocked request is a console error."""
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update"),
-        *("--enable-logging=stderr", f"--user-data-dir={tmp_path}", "--dump-dom"),
-        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
-    ]
-    done = subprocess.run(
-        [chromium, *flags, written[1].as_uri()], capture_output=True, text=True, timeout=120
+    with browser_page() as (shown, trouble):
+        shown.goto(written[1].as_uri())
+        shown.locator("details").evaluate_all("all => all.forEach(x => x.open = true)")
+        images = shown.locator("img").evaluate_all("all => all.map(x => x.naturalWidth > 0)")
+        tables = shown.locator(".scroll")
+        assert not any(tables.evaluate_all("all => all.map(x => x.scrollWidth > x.clientWidth)"))
+        assert "default-src 'none'" in shown.content()
+    assert images == [True] * 8
+    assert not trouble
+
+
+def test_the_workbook_has_each_exhibit_with_dates_down(written):
+    store, _, folder = written
+    sheets = pd.read_excel(folder / "exhibits.xlsx", None, index_col=0, engine="openpyxl")
+    assert set(sheets) == {path.stem for path in folder.iterdir()} - {"exhibits"} | {"contents"}
+    assert not [name for name, sheet in sheets.items() if sheet.empty]
+    expected = store["small"].summary("total_uncertainty", group="goods").to_pandas()
+    assert list(sheets["uncertainty"].index) == list(expected.index)
+    for column, key in (("Posterior median", "q50"), ("90% band, low", "q5")):
+        np.testing.assert_allclose(sheets["uncertainty"][f"goods, total: {column}"], expected[key])
+    var = "small/errors=student-t/var/all/whole/common/median"
+    parts = store[var].select("decomposition_mean", series="prices", part="common uncertainty")
+    np.testing.assert_allclose(
+        sheets["decomposition-1-1"]["prices, common uncertainty: mean"], parts
     )
-    assert "default-src 'none'" in done.stdout
-    assert done.stdout.count("<img") == 6
-    assert "CONSOLE" not in done.stderr
+
+
+def test_robustness_has_every_specification_and_names_the_strongest_setting(store):
+    report = report_of(store)
+    exhibits = {exhibit.name: exhibit for exhibit in report.exhibits()}
+    runs = {"errors=student-t": "", "errors=gaussian": 'model.errors = "gaussian"'}
+    runs["late"] = 'data.start = "1994Q1"'
+    last = {"component": "common", "time": "2001Q4"}
+    medians = pd.Series(
+        {x: float(store[f"small/{x}"].select("uncertainty", **last).median()) for x in runs}
+    )
+    title = "uncertainty (common) in 2001Q4"
+    drawn = exhibits["robustness-uncertainty"].data.set_index("Run")
+    np.testing.assert_allclose(drawn[f"{title}, q50"][medians.index], medians, rtol=1e-6)
+    row = exhibits["robustness"].frame.set_index("Number").loc[title]
+    assert row["Moved most by"] == runs[(medians - medians.iloc[0]).abs().idxmax()]
+    findings = {text.split(",")[0].rpartition(" to ")[2]: text for text in report.findings()}
+    assert "rests on the prior" in findings["goods uncertainty"]
+    assert "rests on ordering uncertainty last" in findings["common uncertainty"]
+
+
+def test_a_finding_has_units_and_the_size_of_its_shock(tmp_path):
+    series = [{"names": ["output"], "transform": "log"}, {"names": ["prices"]}]
+    (path := tmp_path / "var.toml").write_text('name = "var"\n[sweep]\n"model.lags" = [1, 2]\n')
+    write_study(tmp_path)
+    settings = {
+        "data": {"file": "macro.csv", "series": series},
+        "model": {"kind": "bvar", "horizon": 3},
+        "sampler": {"chains": 2, "draws": 20},
+        "report": {"units": {"prices": "index points"}, "recessions": [["1995Q1", "1996Q1"]]},
+    }
+    report = report_of(store := Store(tmp_path / "store"), fill(store, plan_of(path, settings)))
+    medians = store["var"].summary("responses", shock="prices")["q50"].to_pandas()
+    horizon = medians["output"].abs().idxmax()
+    finding, robustness, *_ = report.findings()
+    size, effect = re.search(r"by (\S+) index points on impact.*: by (\S+)% ", finding).groups()
+    assert float(size) == pytest.approx(medians["prices"][0], abs=0.005)
+    assert float(effect.replace("−", "-")) == pytest.approx(
+        100 * medians["output"][horizon], abs=0.005
+    )
+    assert "did not converge" in finding
+    assert "The setting that moves it most is model.lags = " in robustness
+    assert report.main.name == "responses-1-1"
+    assert report.subject.recessions.spans == [["1995-03", "1996-03"]]
+    text = report.html().decode()
+    assert text.index("not converged") < text.index("We estimate a Bayesian VAR")
+
+
+@pytest.mark.parametrize(
+    ("report", "message"),
+    [
+        ({"recessions": "uk"}, "or peaks and troughs"),
+        ({"recessions": [["2009", "2008"]]}, "a peak before its trough"),
+        ({"units": {"outpt": "%"}}, 'Did you mean "output"'),
+    ],
+)
+def test_wrong_choices_are_refused_before_sampling(tmp_path, report, message):
+    with pytest.raises(StudyError, match=message):
+        plan_of(write_study(tmp_path, VAR), {"report": report})
 
 
 def test_exported_tables_hold_the_right_numbers(written, tmp_path):
@@ -180,6 +260,7 @@ def test_the_plainest_studies(tmp_path, overrides, has, lacks):
     assert b"1 not converged" in report.html()
 
 
+@pytest.mark.slow
 def test_a_thousand_runs_are_all_listed_and_a_few_are_read(store, monkeypatch):
     monkeypatch.setattr(variants, "MOST_RUNS", 22)
     record = store.study("small")
@@ -190,7 +271,7 @@ def test_a_thousand_runs_are_all_listed_and_a_few_are_read(store, monkeypatch):
     assert len(exhibits["variant-correlations"].frame) == 21
     text = report.html().decode()
     assert "22 of the 1,000 specifications" in text
-    assert "21 other runs" in chart_texts(text)[1]
+    assert "21 other runs" in chart_texts(text)[2]
 
 
 def test_a_new_section_is_one_function(store, monkeypatch):

@@ -12,7 +12,7 @@ from support.runs import plan_of, sample_in_process
 
 pytestmark = pytest.mark.slow
 
-SHORT = {"sampler.chains": 2, "sampler.warmup": 500, "sampler.thin": 2}
+SHORT = {"sampler.chains": 2, "sampler.warmup": 500, "sampler.draws": 1000, "sampler.thin": 2}
 
 
 @pytest.fixture(scope="module")

@@ -30,10 +30,11 @@ def test_presets_are_valid_study_files(name):
     assert open_study(name).name == name
 
 
+@pytest.mark.slow
 def test_init_writes_a_study_that_checks_and_overwrites_nothing(tmp_path):
     macrovol("init", "demo", "mine/study.toml", cwd=tmp_path)
     checked = macrovol("check", "mine/study.toml", "--set", "sampler.chains=3", cwd=tmp_path)
-    assert "3 x 5000" in checked.stdout
+    assert "3 x 1600+" in checked.stdout
     assert "groups: production (7), employment (8), prices (12); 7 controls" in checked.stderr
     assert "11 of 11 runs to do: roughly" in checked.stdout
     assert not (tmp_path / "results").exists()
@@ -85,6 +86,7 @@ def test_the_demo_converges_and_a_second_call_samples_nothing(tmp_path):
     assert [row["converged"] for row in rows] == [True] * 11
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_prefect")
 def test_run_study_works_in_a_script_with_no_main_guard(tmp_path):
     write_study(tmp_path, VAR)

@@ -57,7 +57,9 @@ def test_a_papers_effects_are_those_that_release_0_2_0_computed(kind, tmp_path, 
     remove_run(store, released.attrs["id"])
     again = run_here(store, plan_of(f"studies/{kind}.toml").runs[released.attrs["id"]], kind)
     for group in ("posterior", "moments"):
-        xr.testing.assert_allclose(again.group(group), released[group].to_dataset(), 1e-5, 1e-7)
+        newer = ["decomposition_explodes"] * ((kind, group) == ("hivar", "posterior"))
+        found = again.group(group).drop_vars(newer)
+        xr.testing.assert_allclose(found, released[group].to_dataset(), 1e-5, 1e-7)
 
 
 def test_a_bvar_draws_the_responses_that_release_0_2_0_drew(old, tmp_path):
@@ -243,7 +245,9 @@ def test_a_study_chooses_the_series_the_shocks_and_the_window(study):
         run(store, path, report={"series": ["s5", "s1"], "shocks": ["s6"], "start": "1995"}) == []
     )
     sections = sections_of(store)
-    assert titles(sections["Responses"]) == ["Shock to s6", ""]
+    (chart,) = (block for block in sections["Responses"] if isinstance(block, Chart))
+    assert chart.figure.texts[0].get_text().startswith("Shock to s6")
+    assert titles(sections["Responses"]) == ["s5", "s1"]
     assert titles(sections["Historical decompositions"]) == ["s5", "s1"]
     figure = sections["Historical decompositions"][1].figure
     assert figure.axes[0].get_xlim() == (1995, 1999.75)

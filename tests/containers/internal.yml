@@ -2,3 +2,4 @@
 networks:
   control: { internal: true }
   dask: { internal: true }
+  readers: { internal: true }

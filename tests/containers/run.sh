@@ -71,7 +71,7 @@ else
     stand_ins
 fi
 
-POSTGRES_PASSWORD=unused PREFECT_API_AUTH_STRING=unused \
+POSTGRES_PASSWORD=unused PREFECT_API_AUTH_STRING=unused MACROVOL_BROWSE_TOKEN=unused \
     podman-compose --podman-build-args="--pull=never $offline" build
 
 # Without root, podman keeps containers in a network namespace of its own.

@@ -20,7 +20,7 @@ from support.services import wait_for
 ROOT = Path(__file__).parents[2]
 COMPOSE = ["podman-compose", "-f", "docker-compose.yml", "-f", "tests/containers/internal.yml"]
 RUNNER, SCHEDULER, WORKERS = "runner_1", "scheduler_1", ["worker_1", "worker_2"]
-EVERY = ["postgres_1", "prefect_1", RUNNER, SCHEDULER, *WORKERS]
+EVERY = ["postgres_1", "prefect_1", "browse_1", RUNNER, SCHEDULER, *WORKERS]
 DRAWS, THIN = 400, 200  # chains of about a minute, so that each fault finds them at work
 SETTINGS = {"draws": DRAWS, "thin": THIN, "checkpoint_seconds": 1}
 PATIENCE = 900
@@ -69,6 +69,7 @@ def clear():
 def stack():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("POSTGRES_PASSWORD", secrets.token_hex())
+        patch.setenv("MACROVOL_BROWSE_TOKEN", secrets.token_hex())
         patch.setenv("PREFECT_API_AUTH_STRING", new_password())
         clear()
         try:
@@ -126,7 +127,9 @@ def open_ports(container):
 
 
 def test_no_port_admits_a_client_without_the_key_or_the_password():
-    addresses = [each for container in EVERY[1:] for each in open_ports(container)]
+    # The web page is on a network of its own, which the runner cannot reach.
+    reachable = [container for container in EVERY[1:] if container != "browse_1"]
+    addresses = [each for container in reachable for each in open_ports(container)]
     assert len(addresses) == 2 + 2 * len(WORKERS)  # Prefect, the scheduler, nannies and workers
     call("podman", "cp", ports.__file__, f"macrovol_{RUNNER}:/tmp/ports.py")
     admitted = json.loads(inside(RUNNER, "python", "/tmp/ports.py", *addresses))

@@ -19,6 +19,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from macrovol.flows.execution.loopback import free_port
+from macrovol.flows.service.summary import description
 from macrovol.storage.store import Store
 from support.ports import admission, listening, reply, with_key
 from support.runs import assert_same_draws, plan_of, sample_in_process, write_study
@@ -28,6 +29,7 @@ from support.vintages import archive_with, write_monitor
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 SECRETS = {"PREFECT_API_AUTH_STRING": "admin:only-for-this-test", "POSTGRES_PASSWORD": "unused"}
+SECRETS["MACROVOL_BROWSE_TOKEN"] = "only-for-this-test"
 LINUX = {"sys_platform": "linux"}
 BIN = Path(sys.executable).parent
 
@@ -39,15 +41,30 @@ def test_the_compose_file_passes_its_schema():
 
 def test_nothing_is_exposed_and_no_password_has_a_default():
     published = {name: service["ports"] for name, service in SERVICES.items() if "ports" in service}
-    assert published == {"prefect": ["127.0.0.1:4200:4200"]}
+    assert published == {"prefect": ["127.0.0.1:4200:4200"], "browse": ["127.0.0.1:4300:4300"]}
     for service in SERVICES.values():
         assert "healthcheck" in service
         for name, value in service.get("environment", {}).items():
-            if re.search("PASSWORD|AUTH|CONNECTION", name):
+            if re.search("PASSWORD|TOKEN|AUTH|CONNECTION", name):
                 assert re.search(r"\$\{\w+:\?", value)
     assert re.search(r"^USER 1000$", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)
     cluster, _ = yaml.safe_load_all((ROOT / "deploy/kubernetes/cluster.yaml").read_text())
     assert cluster["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
+
+
+def test_the_web_page_can_neither_write_nor_reach_what_starts_work():
+    browse, *others = sorted(SERVICES.values(), key=lambda each: each is not SERVICES["browse"])
+    assert browse["volumes"] == ["data:/data:ro"]
+    assert not any(set(browse["networks"]) & set(each["networks"]) for each in others)
+    assert "PREFECT" not in str(browse["environment"])
+
+
+def test_a_summary_links_only_to_the_store_that_the_page_shows(tmp_path, monkeypatch):
+    monkeypatch.setenv("MACROVOL_STORE", str(tmp_path))
+    assert "](" not in description(Store(tmp_path), "demo")
+    monkeypatch.setenv("MACROVOL_BROWSE_URL", "https://results.test/")
+    assert description(Store(tmp_path), "demo").endswith("](https://results.test/studies/demo)")
+    assert "](" not in description(Store(tmp_path / "other"), "demo")
 
 
 def test_the_image_is_built_once_and_never_pulled():
@@ -72,7 +89,7 @@ class Stack(contextlib.ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.dask = folder, []
-        self.ports = {port: str(free_port()) for port in ("4200", "8080", "8786", "8787")}
+        self.ports = {port: str(free_port()) for port in ("4200", "4300", "8080", "8786", "8787")}
 
     def local(self, text):
         text = re.sub(r"\$\{(\w+):[?-]([^}]*)\}", lambda m: SECRETS.get(m[1], m[2]), text)
@@ -118,7 +135,7 @@ class Stack(contextlib.ExitStack):
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
     with Stack(tmp_path_factory.mktemp("stack")) as stack, pytest.MonkeyPatch.context() as patch:
-        for names in (["prefect", "scheduler"], ["runner", "worker", "worker"]):
+        for names in (["prefect", "scheduler", "browse"], ["runner", "worker", "worker"]):
             for wait in [stack.start(name) for name in names]:
                 wait()
         for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING"):
@@ -190,6 +207,12 @@ def test_submit_follow_cancel_and_query(stack, tmp_path):
     assert "1 sampled" in macrovol("status", job).stdout
     assert_same_draws(store["small"], sample_in_process(Store(tmp_path / "here"), plan))
     assert "goods" in macrovol("query", "small", "variance", "--store", store.url).stdout
+
+    url, auth = os.environ["PREFECT_API_URL"], tuple(SECRETS["PREFECT_API_AUTH_STRING"].split(":"))
+    artifacts = httpx.post(f"{url}/artifacts/filter", json={}, auth=auth, timeout=60).text
+    link = re.search(r"\[Results and report\]\((.*?)\)", artifacts)[1]
+    assert httpx.get(link).status_code == 401
+    assert "NOT CONVERGED" in httpx.get(link, auth=("", SECRETS["MACROVOL_BROWSE_TOKEN"])).text
 
 
 @pytest.mark.slow

@@ -43,6 +43,7 @@ def test_the_probe_finds_the_open_ports_of_an_ordinary_cluster():
 def test_a_local_cluster_admits_its_key_alone(tmp_path):
     before = listening(psutil.Process())
     with open_cluster(None, 1, tmp_path) as cluster:
+        cluster.wait_until_started()
         ports = listening(psutil.Process()) - before
         assert len(ports) == 3  # of the scheduler, the nanny and the worker
         for address in ports:
@@ -65,6 +66,8 @@ def test_a_command_refuses_strangers_on_every_port_and_tells_its_proxy_nothing(
         monkeypatch.setenv("http_proxy", proxy.url)
         with started(command, study, *options) as process:
             wait_for(lambda: process.poll() is not None or Path("results/runs").exists(), "a run")
+            own = psutil.Process(process.pid)  # sampling starts before Prefect's server does
+            wait_for(lambda: process.poll() is not None or len(listening(own)) >= 4, "the server")
             assert_closed_to_strangers(process, at_least=4)  # Dask's three, and Prefect's
         assert proxy.connections == 0
 

@@ -8,9 +8,9 @@ from distributed.client import ClosedClientError
 
 from macrovol.flows.cluster import fingerprint
 from macrovol.flows.errors import StudyError
+from macrovol.flows.execution.agenda import Agenda
 from macrovol.flows.execution.executor import execute
 from macrovol.flows.execution.retries import is_transient
-from macrovol.flows.execution.study_flow import Agenda
 from macrovol.models.protocol import NumericalError
 from macrovol.storage.store import Store
 from support.runs import VAR, plan_of, write_study
@@ -112,11 +112,11 @@ def test_longest_chains_go_first_and_dependants_as_soon_as_they_can(tmp_path):
     sweep = '[sweep]\n"sampler.thin" = [2, 1, 9]\n'
     plan = plan_of(write_study(tmp_path, sweep + VAR), {"var.runs": ["thin=9"]})
     agenda = Agenda(list(plan.runs.values()))
-    longest = agenda.pop()
+    longest = agenda.runs[agenda.pop()]
     assert longest.label == "thin=9"
-    agenda.release(longest.id)
-    assert [agenda.pop().stage for _ in range(3)] == ["var"] * 3
-    assert [agenda.pop().label for _ in range(2)] == ["thin=2", "thin=1"]
+    agenda.release(longest.id, longest)
+    assert [agenda.runs[agenda.pop()].stage for _ in range(3)] == ["var"] * 3
+    assert [agenda.runs[agenda.pop()].label for _ in range(2)] == ["thin=2", "thin=1"]
     assert not agenda
 
 

@@ -13,7 +13,7 @@ from support.services import DaskProcesses
 
 pytestmark = pytest.mark.slow
 
-KERNELS = ["blas.multiply", "recursion._step", "recursion.propagate", "moments.accumulate"]
+FILES = {"blas", "recursion", "moments", "ranks"}
 
 
 @pytest.mark.usefixtures("with_prefect")
@@ -31,4 +31,6 @@ def test_two_workers_compile_a_kernel_once(tmp_path):
             outcomes = executor.run("hcsv", plan.runs.values())
     assert [outcome.action for outcome in outcomes.values()] == ["reused", "sampled", "computed"]
     log = (tmp_path / "dask_worker.log").read_text()
-    assert re.findall(r"data saved to '.*/([\w.]+)-", log) == KERNELS
+    saved = re.findall(r"data saved to '.*/([\w.]+)-", log)
+    assert len(saved) == len(set(saved))
+    assert {name.partition(".")[0] for name in saved} == FILES

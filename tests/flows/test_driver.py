@@ -10,6 +10,8 @@ import pytest
 import xarray as xr
 
 from macrovol.flows.sampling import driver, lifecycle, recording
+from macrovol.flows.sampling.chains import Chains
+from macrovol.flows.sampling.in_process import Alone
 from macrovol.models.hcsv.model import Hcsv
 from macrovol.models.protocol import NumericalError
 from macrovol.storage import layout
@@ -190,3 +192,18 @@ assert tree.attrs["format_version"] == 1 and tree.attrs["status"] == "complete"
 assert "macrovol" not in sys.modules
 """
     subprocess.run([sys.executable, "-W", "error", "-c", script, undisturbed.url], check=True)
+
+
+@pytest.mark.parametrize("file", ["draw/zarr.json", "draw/c/0", "log_uncertainty/zarr.json"])
+def test_a_run_that_was_declared_at_two_sizes_at_once_is_declared_again(tmp_path, file):
+    (small,), (large,) = (
+        plan_of(write_study(tmp_path), {"sampler.draws": draws}).runs.values() for draws in (10, 12)
+    )
+    store, key = Store(tmp_path / "store"), f"posterior/{file}"
+    Chains.declare(store, small)
+    stale = store.run_folder(small.id).read(key)
+    work, chains = Chains.declare(store, large)
+    Alone().share(work, chains)
+    store.run_folder(small.id).write(key, stale)
+    assert not work.finish()
+    assert sample_in_process(store, large).posterior.sizes["draw"] == 12

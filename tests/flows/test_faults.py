@@ -147,7 +147,8 @@ def test_two_submissions_at_once_even_of_different_sizes(store, study, plan, und
         started(*arguments, *SETTINGS, "--set", "sampler.draws=270") as second,
     ):
         for process in (first, second):
-            assert (process.communicate()[1], process.returncode)[1] == 0
+            complaint = process.communicate()[1]
+            assert process.returncode == 0, complaint
     assert store.ids() == [plan.id]
     assert_same_draws(store.run(plan.id), undisturbed)
 

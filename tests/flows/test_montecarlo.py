@@ -218,13 +218,13 @@ def test_a_blank_panel_is_checked_but_not_run(tiny):
 @pytest.mark.usefixtures("with_prefect")
 @pytest.mark.slow
 def test_killed_halfway_and_run_again_it_gives_the_same_scores(tiny, tmp_path):
-    store, plan = Store(tmp_path / "store"), only(tiny, montecarlo__replications=600)
+    store, plan = Store(tmp_path / "store"), only(tiny, montecarlo__replications=1000)
     line = [sys.executable, "-m", "macrovol", "montecarlo", tiny, "--store", store.url]
     line += [
         "--workers",
         "1",
         "--set",
-        "montecarlo.replications=600",
+        "montecarlo.replications=1000",
         "--set",
         "montecarlo.keep=[1]",
     ]
@@ -232,10 +232,10 @@ def test_killed_halfway_and_run_again_it_gives_the_same_scores(tiny, tmp_path):
         while first.poll() is None and not store.checkpoints(plan.id, 0).sweeps():
             time.sleep(0.02)
         os.killpg(first.pid, signal.SIGKILL)
-    assert 0 < len(batches.open_experiment(store, plan)[1]) < 600
+    assert 0 < len(batches.open_experiment(store, plan)[1]) < 1000
 
     second = subprocess.run(line, capture_output=True, text=True, check=True)
-    assert "600" in second.stdout
+    assert "1000" in second.stdout
     assert_same_results(store["tiny"], experiment_in_process(Store(tmp_path / "whole"), plan))
     assert store["tiny/baseline/replication/1"].status == "complete"
     assert "Calibration of baseline" in (tmp_path / "store/studies/tiny/report.html").read_text()

@@ -64,6 +64,6 @@ def test_workers_that_hang_are_given_up(tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "START_SECONDS", 0.2)
     with (
         pytest.raises(StudyError, match="Only 0 of 2 Dask workers started"),
-        backends.open_cluster(None, 2, tmp_path),
+        backends.open_cluster(None, 2, tmp_path) as cluster,
     ):
-        pass
+        cluster.wait_until_started()

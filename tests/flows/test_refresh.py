@@ -9,19 +9,18 @@ import pytest
 
 from macrovol.analysis.revisions import real_time_table, revised_inputs, uncertainty_path
 from macrovol.flows.errors import StudyError
-from macrovol.flows.execution.executor import Executor
 from macrovol.flows.refresh import ledger
 from macrovol.flows.refresh import vintages as refresh
 from macrovol.flows.refresh.webhook import reported
-from macrovol.flows.sampling.in_process import run_here
 from macrovol.flows.study.reading import load_study
 from macrovol.models.hcsv.model import Hcsv
 from macrovol.sources.archive import Archive
 from macrovol.storage.store import Store
+from support.evaluations import InProcess
 from support.publisher_server import publishing
 from support.runs import assert_same_draws
 from support.services import macrovol
-from support.vintages import archive_with, as_fred_md, levels, publish, write_monitor
+from support.vintages import SERIES, archive_with, as_fred_md, levels, publish, write_monitor
 
 pytestmark = pytest.mark.slow
 
@@ -32,14 +31,6 @@ horizon = 2
 draws = 400
 data.series = [{ source = "fred-md", names = ["RPI"], transform = "log", scale = 100 }]
 """
-
-
-class InProcess(Executor):
-    def run(self, study, runs):
-        runs = list(runs)
-        for run in runs:
-            run_here(self.store, run, study)
-        return super().run(study, runs)
 
 
 class Monitor:
@@ -302,3 +293,16 @@ def test_the_commands_backfill_report_and_print_the_real_time_table(tmp_path):
     table = macrovol("revisions", "monitor", cwd=tmp_path).stdout.splitlines()
     assert table[0] == "time,2020-04,2020-05"
     assert table[-1].startswith("2020-04-01,,")
+
+
+def test_a_scheme_is_carried_to_each_vintage_and_can_hold_one(monitor):
+    study = {"model.kind": "bvar", "model.lags": 1, "model.own_lag": 0, "model.horizon": 1}
+    study |= {"identify.shocks.x.rises": SERIES[:1], "identify.tries": 5}
+    for vintage in ("2020-03", "2020-04"):
+        monitor.add(vintage)
+        assert monitor.refresh(study) == {vintage: "published"}
+    assert list(monitor.latest.select("responses")["shock"]) == ["x"]
+    monitor.add("2020-05")
+    rare = {"identify.tries": 1, "identify.shocks.x.falls": SERIES[1:4]}
+    assert monitor.refresh(study | rare) == {"2020-05": "held"}
+    assert "effective" in monitor.result.attempts[0].message

@@ -4,9 +4,10 @@ import httpx
 import pandas as pd
 import pytest
 
-from macrovol.flows.refresh.releases import Releases
+from macrovol.flows.refresh.releases import Releases, moving_sources, optional_sources
 from macrovol.sources.archive import Archive
 from macrovol.sources.downloads import client
+from macrovol.studies import open_study
 from support.panel_files import fred_md_vintage, levels, zipped
 from support.publisher_server import Reply, publishing
 from support.vintages import fred_qd_vintage, publish
@@ -88,3 +89,11 @@ def test_a_backfill_of_fred_needs_no_key_and_completes_a_vintage(download, publi
     asked = len(publisher.requests)
     download({"fred": ["GDP"]}, SPAN)
     assert len(publisher.requests) == asked
+
+
+def test_an_optional_source_is_downloaded_and_not_awaited():
+    study = open_study("outlook")
+    assert (moving_sources(study, False), optional_sources(study)) == (
+        {"fred-md": []},
+        {"fred-qd": []},
+    )

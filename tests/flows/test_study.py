@@ -120,6 +120,7 @@ def test_an_id_follows_the_data_and_the_size_of_the_run_it_reads(tmp_path):
         ("", {"data.controls.fator": 1}, 'Did you mean "factors"?'),
         ("", {"sampeler.draws": 1}, 'Did you mean "sampler"?'),
         ("", {"model.draws": 1}, "It belongs under [sampler]"),
+        ("[[forecast.scenarios]]\npandemic = true", {}, "It belongs under [model]"),
         ("variant = 'M2'", {}, "It belongs under [model]"),
         ("", {"draws": 1}, '"sampler.draws" in sweeps and in --set'),
         ('[sweep]\nvariant = ["M2"]', {}, '"model.variant" in sweeps'),

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from macrovol.kernels.hcsv import split
 from macrovol.kernels.hcsv.likelihood import log_densities
+from macrovol.kernels.hcsv.stretch import stretch
 from macrovol.kernels.linalg import banded
 from macrovol.kernels.linalg.regression import draw_regressions
 from macrovol.kernels.moments import accumulate
@@ -176,7 +177,7 @@ def test_the_mirror_is_its_own_inverse_and_keeps_the_law_of_the_totals():
     rng = generator()
     position = np.concatenate([rng.normal(0, 0.3, 9), rng.normal(size=3)])
     image = position.copy()
-    split.mirror(image, 3)
+    stretch(image, -1.0, -1.0, 0.0, np.zeros(3))
     assert not np.allclose(image, position)
 
     def autocovariance_terms(x):
@@ -185,7 +186,7 @@ def test_the_mirror_is_its_own_inverse_and_keeps_the_law_of_the_totals():
         return [a @ shocks @ b.T for a in powers for b in powers]
 
     np.testing.assert_allclose(autocovariance_terms(image), autocovariance_terms(position))
-    split.mirror(image, 3)
+    stretch(image, -1.0, -1.0, 0.0, np.zeros(3))
     np.testing.assert_allclose(image, position)
 
 

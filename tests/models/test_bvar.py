@@ -6,6 +6,7 @@ import xarray as xr
 from statsmodels.tsa.api import VAR, AutoReg
 
 from macrovol.models.bvar import conjugate
+from macrovol.models.bvar.evidence import Evidence
 from macrovol.models.bvar.settings import BvarSettings, SecondStageSettings
 from macrovol.models.protocol import ModelError
 from macrovol.models.var import lagged
@@ -38,7 +39,8 @@ def test_a_flat_prior_gives_least_squares(data, monkeypatch):
 def test_prior_has_minnesota_variances(data):
     y = data["y"].values
     variances = np.array([AutoReg(x, 2).fit().resid.var() * 118 / 115 for x in y.T])
-    prior = conjugate.minnesota(y, 2, 0.2, 1.0)
+    model = BvarSettings(lags=2).build(data)
+    prior = model.prior.law(model.given)
     np.testing.assert_allclose(np.diag(prior.scale), variances)
     expected = 0.2**2 / np.concatenate([variances, 4 * variances])
     np.testing.assert_allclose(np.diag(prior.root)[:-1] ** -2, expected)
@@ -71,8 +73,8 @@ def test_sampler_keeps_the_joint_distribution(monkeypatch):
 
 
 def test_wrong_degrees_of_freedom_fail_the_joint_distribution_test(monkeypatch):
-    model, right = small_var(monkeypatch), conjugate.update
-    monkeypatch.setattr(conjugate, "update", lambda *a: right(*a)._replace(freedom=14))
+    model, right = small_var(monkeypatch), Evidence.law
+    monkeypatch.setattr(Evidence, "law", lambda *a: right(*a)._replace(freedom=14))
     assert not geweke(model, statistics, sweeps=3).passed
 
 
@@ -93,10 +95,15 @@ def test_second_stage_orders_uncertainty_last(data, method):
     np.testing.assert_allclose(derived["y"][:, -1], median)
 
     model = settings.build(derived)
-    with mock.patch.object(conjugate, "draw", wraps=conjugate.draw) as draw:
-        for _ in range(200):
-            model.advance(rng, {}, False)
-    posteriors = {call.args[1].scale[-1, -1] for call in draw.call_args_list}
+    with mock.patch.object(conjugate, "from_noise", wraps=conjugate.from_noise) as drawn:
+        whole = model.draw_batch(np.random.default_rng(1), {}, 200)
+    posteriors = np.unique(drawn.call_args.args[0].scale[..., -1, -1])
+    rng, state = np.random.default_rng(1), {}
+    parts = [model.draw_batch(rng, state, count) for count in (1, 3)]
+    model.advance(rng, state, False)
+    for name, last in model.record(state).items():  # the same draws, however they are batched
+        cut = np.concatenate([*(part[name] for part in parts), [last]])
+        np.testing.assert_array_equal(cut, whole[name][:5])
     assert len(posteriors) == (10 if method == "draws" else 1)
     impact = model.record(model.start(rng))["responses"][0, :, 0]
     assert np.flatnonzero(impact).tolist() == [4]
@@ -110,6 +117,6 @@ def test_unusable_data_is_refused_by_name(data):
     data["y"][:, 1] = np.arange(120)
     with pytest.raises(ModelError, match='"s1" is an exact function'):
         BvarSettings().build(data)
-    data["y"][5, 0] = np.nan
-    with pytest.raises(ModelError, match='"s0" has missing'):
+    data["y"][5:, 0] = np.nan
+    with pytest.raises(ModelError, match='"s0" has 5 values'):
         BvarSettings().build(data)

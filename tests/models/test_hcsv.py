@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from macrovol.flows.planning.first_stage import plan_model
 from macrovol.flows.study.settings import SamplerSettings
+from macrovol.kernels.hcsv.stretch import propose_stretch, stretch
 from macrovol.models.hcsv.settings import HcsvSettings
 from macrovol.models.protocol import ModelError, NumericalError
 from macrovol.storage.store import Store
@@ -138,3 +139,27 @@ def test_outputs_have_their_declared_shapes():
     record = model.record(model.start(np.random.default_rng(0)))
     labelled = xr.Dataset({k: (o.dims, record[k]) for k, o in model.outputs.items()}, model.coords)
     assert set(labelled) == set(record)
+
+
+def test_a_stretch_has_its_inverse_and_its_jacobian():
+    rng = np.random.default_rng(0)
+    start, none = rng.normal(size=12), np.zeros(3)
+
+    def proposed(position, seed):
+        log_jacobian = propose_stretch(
+            np.random.default_rng(seed), moved := position.copy(), none.copy()
+        )
+        return moved, log_jacobian
+
+    jacobians = []
+    for seed in range(12):
+        moved, log_jacobian = proposed(start, seed)
+        slopes = [(proposed(start + 1e-6 * step, seed)[0] - moved) / 1e-6 for step in np.eye(12)]
+        assert np.linalg.slogdet(slopes)[1] == pytest.approx(log_jacobian, abs=1e-6)
+        jacobians.append(log_jacobian)
+    assert 0 < np.count_nonzero(jacobians) < 12
+
+    position = start.copy()
+    stretch(position, 2.0, -0.25, 0.3, none)
+    stretch(position, 0.5, -4.0, -0.3, none)
+    np.testing.assert_allclose(position, start)

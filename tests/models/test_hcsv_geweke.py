@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrovol.kernels.hcsv import rotation, split, sweep, volatility
+from macrovol.kernels.hcsv import collapsed, rotation, split, sweep, volatility
 from macrovol.models.hcsv import model as hcsv
 from macrovol.models.hcsv.settings import HcsvSettings
 from support.geweke import geweke
@@ -80,6 +80,19 @@ def test_further_settings_keep_the_joint_distribution(options):
     assert verdict.passed, verdict
 
 
+@pytest.mark.parametrize("is_right", [True, False])
+def test_the_collapsed_moves_pass_alone_and_fail_on_stale_factors(is_right, monkeypatch):
+    model, move = build(variant="M2", factor_moves=True), collapsed.draw_collapsed
+
+    def wrong(rng, data, prior, state, cells):
+        move(rng, data, prior, state._replace(factors=state.factors.copy()), cells)
+
+    monkeypatch.setattr(hcsv, "sweep", lambda *arguments: None)
+    monkeypatch.setattr(hcsv, "draw_collapsed", move if is_right else wrong)
+    verdict = geweke(model, statistics, 600 if is_right else 100, 2)
+    assert verdict.passed == is_right, verdict
+
+
 def unstandardised_outlier_scales(patch):
     """The paper's equation A12, which leaves exp(−h) out."""
 
@@ -111,6 +124,7 @@ def missing_cells_counted(patch):
     patch.setattr(sweep, "draw_uncertainty", wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mistake",
     [

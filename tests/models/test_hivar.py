@@ -60,6 +60,10 @@ def test_the_impact_prior_by_hand():
     np.testing.assert_allclose(prior.freedom, [59, 59] + [15] * 6)
     np.testing.assert_allclose(prior.covariance_scale.sum(axis=1), prior.freedom - 3)
 
+    even = settings.model_copy(update={"aggregate_prior": "even"})
+    prior = even.build(even.derive(data, agnostic)).prior
+    np.testing.assert_allclose(prior.impact_sd[:, :2], [[0.2, 1], [1, 0.2], [1, 1], [1, 1]])
+
     blind = settings.model_copy(update={"identification": "aggregates"})
     prior = blind.build(blind.derive(data, agnostic)).prior
     assert not prior.impact_mean[:, 2:].any()

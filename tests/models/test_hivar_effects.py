@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 
+from macrovol.flows.sampling.effects import Pass
 from macrovol.models.hivar.dynamics import Dynamics
 from macrovol.models.hivar.settings import HivarSettings
 from macrovol.models.protocol import ModelError
@@ -98,6 +99,17 @@ def test_the_decomposition_adds_up_to_the_data(case, data):
     np.testing.assert_allclose(parts.sum(axis=2), y[3:, [1, 5]], atol=1e-10)
     response = (ma_rep(lags, 56) @ draw["impacts"])[:, 1, 1]
     np.testing.assert_allclose(parts[:, 0, 2], np.convolve(response, draw["shocks"][:, 1])[:57])
+
+
+def test_an_explosive_draw_is_left_out_of_the_decomposition(case):
+    effects, draw, *_, values = case
+    assert not values["decomposition_explodes"]
+    wild = draw | {"aggregate_coefficients": draw["aggregate_coefficients"] + 0.5}
+    chain = Pass(effects, [draw, wild, draw], (), np.random.default_rng(0), 4)
+    for _ in range(3):
+        chain.advance()
+    assert list(chain.buffered()["posterior/decomposition_explodes"]) == [0, 1, 0]
+    np.testing.assert_allclose(chain.means["decomposition"], values["decomposition"], atol=1e-10)
 
 
 def test_counterfactuals_are_in_levels(case, data):

@@ -86,6 +86,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MISTAKES)
 def test_a_wrong_move_fails(name, monkeypatch):
     move = getattr(moves, name)

@@ -335,9 +335,16 @@ def test_a_simulation_scales_its_shocks_by_the_factors_that_it_reaches(volatile,
 def test_an_explosion_through_the_variance_is_seen(data):
     effects = own_effects(VOLATILE["gfsv"], data)
     draw = random_draw(VOLATILE["gfsv"], data)
-    form, loadings = effects.adapter.form(draw), effects.adapter.loadings(draw)
-    assert not effects.explodes(form, form.innovations, loadings)["explodes"]
-    assert effects.explodes(form, form.innovations, 200 * loadings)["explodes"]
+    calm = (
+        "idiosyncratic",
+        "volatility_intercept",
+        "volatility_persistence",
+        "volatility_variance",
+    )
+    draw = {**draw, **{name: np.zeros(COUNT) for name in calm}}
+    form, steep = effects.adapter.form(draw), {**draw, "loadings": 200 * draw["loadings"]}
+    assert not effects.explodes(np.random.default_rng(0), form, draw, 40)["explodes"]
+    assert effects.explodes(np.random.default_rng(0), form, steep, 40)["explodes"]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import truncnorm
 
+from macrovol.analysis.bridge_sampling import climb
+from macrovol.models.svmvar import ladders
 from macrovol.models.svmvar.assessment import average_ratio
 from support.svmvar import build, sample
 
@@ -79,6 +81,17 @@ def assert_bayes_factor(log_ratios, above, below):
     assert abs(estimate - np.log(expected)) < 4 * np.hypot(effective**-0.5, error / expected) < 0.4
 
 
+def assert_ladder(ladder, rng, above, below):
+    """The ladder has three rungs, and its estimate is several errors away from no evidence."""
+    start = ladder.model.start(rng)
+    sample(ladder.model, rng, start, 30, 1)
+    ratios = [[ladder.sample(rng, rung, start, 10, 200) for _ in range(2)] for rung in range(3)]
+    found = climb(np.array(ratios), len(ladder.positions) > 3)
+    expected, error = ratio_of_means(above, below)
+    error = np.sqrt(found.variances.sum() + (error / expected) ** 2)
+    assert abs(found.steps.sum() - np.log(expected)) < 4 * error < abs(np.log(expected))
+
+
 def test_time_invariant_odds_and_the_bayes_factor_of_effects(prior):
     model, rng = tiny("time-invariant"), np.random.default_rng(0)
     draws = sample(model, rng, model.start(rng), 50, SWEEPS)
@@ -88,6 +101,8 @@ def test_time_invariant_odds_and_the_bayes_factor_of_effects(prior):
     without = prior.likelihood(0, 1, False) * prior.likelihood(2, 0, False)
     without *= prior.likelihood(1, 1, False) + prior.likelihood(1, 0, False)
     assert_bayes_factor(draws["log_ratio_no_effects"][None], without, macro + financial)
+    assert_ladder(ladders.Effects(model, 3), rng, without, macro + financial)
+    assert_ladder(ladders.Weights(model, 3, np.ones(1)), rng, financial, macro)
 
 
 def test_markov_probabilities_and_the_bayes_factor_of_classes(prior):
@@ -102,3 +117,4 @@ def test_markov_probabilities_and_the_bayes_factor_of_classes(prior):
         assert_probability(draws["is_macro"][:, t], weights * classes[:, t], weights)
     fixed = prior.others * prior.likelihood(1, 0)
     assert_bayes_factor(draws["log_ratio_fixed_classes"][None], fixed, weights)
+    assert_ladder(ladders.Tolls(model, 3), rng, fixed, weights)

@@ -82,6 +82,48 @@ def test_unit_free_priors_keep_the_joint_distribution():
     assert verdict.passed, verdict
 
 
+def with_tolls(monkeypatch, toll):
+    """Markov classes from the prior, kept with the chance that their tolls give them."""
+    model, plain = build("time-varying"), Svmvar.draw_prior
+
+    def draw_prior(model, rng):
+        while True:
+            state = plain(model, rng)
+            outside = state["macro"][model.prior.unclassified] != model.prior.reference[:, None]
+            if rng.random() < np.exp(-0.3 * outside.sum()):
+                return state
+
+    monkeypatch.setattr(Svmvar, "draw_prior", draw_prior)
+    model.prior = model.prior._replace(toll=toll)
+    return model
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("toll", [0.3, 0.0])
+def test_a_rung_with_tolls_passes_and_fails_without_them(toll, monkeypatch):
+    verdict = geweke(with_tolls(monkeypatch, toll), statistics, 250, 2)
+    assert verdict.passed == bool(toll), verdict
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_right", [True, False])
+def test_a_rung_between_two_classes_passes_and_fails_if_its_weights_are_rounded(
+    is_right, monkeypatch
+):
+    model, right = (
+        build("fixed", idiosyncratic_variance=0.005),
+        uncertainty._add_idiosyncratic_priors,
+    )
+    model.design.macro[1:3] = 0.6, 0.3
+
+    def wrong(band, linear, totals, processes, macro):
+        right(band, linear, totals, processes, macro.round())
+
+    monkeypatch.setattr(uncertainty, "_add_idiosyncratic_priors", right if is_right else wrong)
+    verdict = geweke(model, statistics, 250, 2)
+    assert verdict.passed == is_right, verdict
+
+
 def bridges(rng, model, state, residuals):
     for i in (1, 2, 1, 2):
         bridge.switch_class(rng, model.data, model.prior, state, residuals, i, 2)
@@ -116,6 +158,7 @@ def totals_without_the_drifts(patch):
     patch.setattr(uncertainty, "_add_idiosyncratic_priors", wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("classification", "step", "mistake"),
     [

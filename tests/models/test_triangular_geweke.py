@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
-from macrovol.kernels.triangular import interweaving, mean, moves, particles, sweeps
+from macrovol.kernels.triangular import interweaving, mean, moves, particles, strips, sweeps
 from macrovol.models.bvar.settings import BvarSettings
 from macrovol.models.bvar_sv import model as bvar_sv
 from macrovol.models.bvar_sv.settings import BvarSvSettings
 from macrovol.models.gfsv import model as gfsv
+from macrovol.models.gfsv.moves import draw_feedback, flip_signs
 from macrovol.models.gfsv.settings import GfsvSettings
+from macrovol.models.spaces import Size
 from macrovol.models.unit_free import UnitFree
 from support.geweke import geweke
 from support.runs import panel
@@ -31,8 +33,8 @@ def data(series=3):
     return (raw - raw.mean("time")) * np.sqrt(1.5)
 
 
-def build_bvar_sv(**settings):
-    return BvarSvSettings(**TAME | settings).build(data())
+def build_bvar_sv(series=3, **settings):
+    return BvarSvSettings(**TAME | settings).build(data(series))
 
 
 def build_gfsv(series=3, **settings):
@@ -103,6 +105,61 @@ def test_gfsv_keeps_the_joint_distribution(options):
     assert verdict.passed, verdict
 
 
+def feedback_with_the_path_left_behind(patch):
+    def wrong(rng, regression, prior, state):
+        return draw_feedback(rng, regression, prior, state | {"states": state["states"].copy()})
+
+    patch.setattr(gfsv, "draw_feedback", wrong)
+
+
+def signs_at_even_odds(patch):
+    def wrong(rng, prior, state):
+        flip_signs(rng, prior._replace(loading_mean=0.1 * prior.loading_mean), state)
+
+    patch.setattr(gfsv, "flip_signs", wrong)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mistake", [None, feedback_with_the_path_left_behind, signs_at_even_odds])
+def test_the_factor_moves_pass_alone_and_fail_when_wrong(mistake, monkeypatch):
+    two = {"factors": 2, "in_mean": ["global", "second"], "feedback_sd": 0.15}
+    model = build_gfsv(factor_moves=True, **two)
+    monkeypatch.setattr(gfsv, "sweep_gfsv", lambda *arguments: (0.0, 0.0))
+    if mistake:
+        mistake(monkeypatch)
+    verdict = geweke(model, statistics, 150 if mistake else 600, 3, largest=LARGEST)
+    assert verdict.passed == (not mistake), verdict
+
+
+@pytest.fixture
+def by_periods(monkeypatch):
+    monkeypatch.setattr(Size, "favours_periods", True)
+
+
+@pytest.mark.usefixtures("by_periods")
+@pytest.mark.parametrize("build", [build_bvar_sv, build_gfsv])
+def test_the_periods_space_keeps_the_joint_distribution(build):
+    model = build(own_lag=0.2)
+    assert model.regression.separable.lags
+    verdict = geweke(model, statistics, 700, largest=LARGEST)
+    assert verdict.passed, verdict
+
+
+@pytest.mark.usefixtures("by_periods")
+def test_the_periods_space_fails_without_its_correction_for_own_lags():
+    model = build_bvar_sv(own_lag=0.2)
+    model.regression = model.regression._replace(
+        separable=model.regression.separable._replace(lags=1)
+    )
+    assert not geweke(model, statistics, 700, largest=LARGEST).passed
+
+
+def test_paths_that_are_solved_in_strips_keep_the_joint_distribution():
+    model = build_bvar_sv(strips.STRIP + 2, lags=1, triangle_variance=0.1)
+    verdict = geweke(model, statistics, 500, largest=LARGEST)
+    assert verdict.passed, verdict
+
+
 def unit_free(settings, **changes):
     """Of series in very different units, with a prior mean of its own for the first one's lag."""
     given = TAME | {"unit_free": True, "own_lag": {"s0": 0.3}} | changes
@@ -167,6 +224,7 @@ def shear_without_its_prior(patch):
         return interweaving.shear(rng, prior._replace(scale=0.0), *others)
 
     patch.setattr(sweeps, "shear", wrong)
+    patch.setattr(sweeps, "draw_volatility", sweeps.draw_volatility.py_func)
 
 
 def scale_without_jacobian(patch):
@@ -185,6 +243,7 @@ def particles_that_forget_the_mean(patch):
     patch.setattr(sweeps, "draw_factor_path", sweeps.draw_factor_path.py_func)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "mistake"),
     [

@@ -3,7 +3,13 @@ import pytest
 from statsmodels.multivariate.pca import PCA
 
 from macrovol.sources.errors import DataError
-from macrovol.sources.factors import CRITERIA, choose_factors, estimate_factors, mccracken_ng
+from macrovol.sources.factors import (
+    CRITERIA,
+    DYNAMIC_CRITERIA,
+    choose_factors,
+    estimate_factors,
+    mccracken_ng,
+)
 
 
 def simulate(count, periods=200, series=60, seed=0):
@@ -30,6 +36,17 @@ def test_bai_ng_agrees_with_statsmodels_where_the_factors_are_weak():
         chosen.add(count := choose_factors(values))
         assert count == PCA(values, ncomp=8).ic[:, 1].argmin()
     assert len(chosen) > 1
+
+
+@pytest.mark.parametrize("criterion", DYNAMIC_CRITERIA)
+@pytest.mark.parametrize(("shocks", "lags"), [(0, 0), (3, 0), (1, 2), (2, 1), (3, 1)])
+def test_dynamic_criteria_do_not_count_a_factors_lags(criterion, shocks, lags):
+    rng = np.random.default_rng(0)
+    paths = rng.normal(size=(200 + lags, shocks))
+    static = np.hstack([paths[lag : 200 + lag] for lag in range(lags + 1)])
+    values = static @ rng.normal(size=(static.shape[1], 100)) + rng.normal(size=(200, 100))
+    assert choose_factors(values) == shocks * (lags + 1)
+    assert choose_factors(values, criterion) == shocks
 
 
 def test_the_choice_is_bounded():

@@ -7,6 +7,7 @@ import lzma
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -157,3 +158,13 @@ def test_rival_sheets_are_listed_with_their_sizes(build, tmp_path):
     (tmp_path / "f.xlsx").write_bytes(workbook({"A": rows_of(levels()), "B": rows_of(FRAME)}))
     with pytest.raises(DataError, match=r'"A" \(3 monthly series, 48 periods.*"B" \(3 monthly'):
         build(file="f.xlsx")
+
+
+@pytest.mark.parametrize(("style", "is_noted"), [("0%", True), ("0.0%", True), ("0.00", False)])
+def test_percentages_are_read_as_stored_with_a_note(style, is_noted):
+    book, file = openpyxl.load_workbook(io.BytesIO(workbook({"D": rows_of(FRAME)}))), io.BytesIO()
+    for cell in book.active["C"]:
+        cell.number_format = style
+    book.save(file)
+    assert_is_frame(table := read(file.getvalue()))
+    assert ("as percentages, in column C." in " ".join(table.notes)) == is_noted

@@ -38,6 +38,15 @@ def test_indexes_by_hand():
     assert found.loc["Law", "household"] == pytest.approx(0.46)
 
 
+def test_the_research_index_leaves_out_the_industry_that_sells_research():
+    bridge = pd.concat([BRIDGE, pd.DataFrame([("Law", "541700", 5, 5)], columns=BRIDGE.columns)])
+    columns = ["336111", "33621A", "541100", "541700"]
+    supply = pd.DataFrame([[10, 1, 0, 9], [100, 50, 20, 10]], ["541700", "T017"], columns)
+    use = pd.DataFrame(1.0, [*columns, "T005"], [*columns, "T019"])
+    found = category_indexes(bridge, use, supply)["research"]
+    assert found.to_dict() == pytest.approx({"Cars": 0.08, "Law": 0.01})
+
+
 def test_production_takes_the_finest_industry_and_needs_half_the_value():
     weights = production_weights(BRIDGE, ["G336", "G3361", "N336111", "G33621T3", "B50001"])
     assert {k: v.to_dict() for k, v in weights.items()} == {"Cars": {"G336": 0.25, "N336111": 0.75}}

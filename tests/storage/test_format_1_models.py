@@ -1,4 +1,4 @@
-"""A format 1 store with every kind of run stays usable. `support/frozen_store.py` wrote it.
+"""A format 1 store with a run of every model stays usable. `support/frozen_store.py` wrote it.
 
 Only what is stored is pinned. A later release may draw other numbers from the same checkpoints.
 """
@@ -13,13 +13,10 @@ import pytest
 import xarray as xr
 
 import macrovol as mv
-from macrovol.analysis import diagnostics
 from macrovol.flows.montecarlo import batches
-from macrovol.flows.sampling import lifecycle
-from macrovol.flows.sampling.driver import run_chain
 from macrovol.flows.sampling.warm_start import warmed
 from macrovol.sources.archive import Archive
-from support.frozen_store import checksums, unpack
+from support.frozen_store import assert_extends, checksums, go_on, unpack
 from support.runs import experiment_in_process, experiments_of, plan_of
 from support.stores import command, declare_converged
 
@@ -71,7 +68,6 @@ def store(untouched, monkeypatch):
 @pytest.fixture
 def writable(worked_on, monkeypatch):
     monkeypatch.chdir(worked_on)
-    monkeypatch.setattr(diagnostics, "FEWEST_DRAWS", 100)  # R-hat and ESS would take most time
     return mv.open_store("store")
 
 
@@ -135,33 +131,11 @@ def test_a_run_can_start_warm_from_one_that_lacks_a_newer_setting(writable):
     assert warmed(writable, plan, plan.id, 2).warm_start.id == plan.id
 
 
-def go_on(store, plan, study):
-    """Finish a run. Gives the sweep that each chain went on from."""
-    sampler, starts = lifecycle.declare_run(store, plan), []
-    fresh = plan.model.build(store.writer(plan.id).data()).start(np.random.default_rng(0))
-    for chain in range(sampler.chains):
-        # Kernels check no bounds, so a state of another shape need not fail by itself.
-        stored = next(iter(store.checkpoints(plan.id, chain))).arrays["state"]
-        assert {k: (v.shape, v.dtype) for k, v in stored.items()} == {
-            k: (v.shape, v.dtype) for k, v in fresh.items()
-        }
-        seen = []
-        run_chain(store, plan.id, chain, plan.model, sampler, lambda n, s=seen: not s.append(n))
-        starts.append(seen[0])
-    assert lifecycle.finish_run(store, plan.id, plan.model, sampler)
-    return starts
-
-
 @pytest.mark.parametrize("study", KINDS)
 def test_runs_extend_from_their_checkpoints(writable, study):
     for plan in plan_of(f"studies/{study}.toml").runs.values():
         if plan.stage not in ("effects", "structural"):  # their number of draws is part of their id
-            before = writable[plan.id].posterior.load()
-            assert go_on(writable, plan.with_draws(11), study) == [plan.sampler.sweeps] * 2
-            after = writable[plan.id].posterior.load()
-            xr.testing.assert_equal(after.isel(draw=slice(9)), before)
-            assert after.sizes["draw"] == 11
-            assert np.isfinite(after).all().to_array().all()
+            assert_extends(writable, plan)
 
 
 def test_the_unfinished_run_resumes(writable):
@@ -169,7 +143,7 @@ def test_the_unfinished_run_resumes(writable):
     before = writable["unfinished"].posterior.load()
     assert (before.sizes["chain"], before.sizes["draw"]) == (1, 4)
     pending = writable.checkpoints(plan.id, 0).load(12).arrays["buffer"]["posterior/variance"]
-    assert go_on(writable, plan, "unfinished") == [12, 3]
+    assert go_on(writable, plan) == [12, 3]
     run = writable["unfinished"]
     assert (run.status, run.damage()) == ("complete", [])
     xr.testing.assert_equal(run.posterior.isel(chain=[0], draw=slice(4)), before)

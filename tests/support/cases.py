@@ -2,12 +2,10 @@
 
 import json
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 
-from macrovol.analysis import diagnostics
 from macrovol.flows.sampling.in_process import run_here
 from macrovol.storage.catalogue import flatten
 from macrovol.storage.store import Store
@@ -44,14 +42,10 @@ def write_case(folder, frame, settings, groups=None):
 
 
 def run_case(path, overrides=None, archive=None, structural=False):
-    """The stored runs by label, with no R-hat or ESS, which would take most of the time.
-
-    Structural runs are left out unless they are asked for.
-    """
+    """The stored runs by label. Structural runs are left out unless they are asked for."""
     store, plan = Store(path.parent / "store"), plan_of(path, overrides, archive)
-    with mock.patch.object(diagnostics, "FEWEST_DRAWS", 10**6):
-        runs = (run for run in plan.runs.values() if structural or run.stage != "structural")
-        return {run.label: run_here(store, run, "case") for run in runs}
+    runs = (run for run in plan.runs.values() if structural or run.stage != "structural")
+    return {run.label: run_here(store, run, "case") for run in runs}
 
 
 def cautions(run):

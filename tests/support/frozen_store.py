@@ -1,4 +1,4 @@
-"""A tiny store of simulated data with every kind of run, kept to test later releases on.
+"""A tiny store of simulated data with a run of every model, kept to test later releases on.
 
     cd tests && python -m support.frozen_store
 
@@ -18,6 +18,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import xarray as xr
 
 from macrovol.flows.execution.executor import Executor, study_record, write_record
 from macrovol.flows.execution.outcomes import Outcome
@@ -110,7 +111,7 @@ class ExecutorHere(Executor):
         return outcomes
 
 
-class _Lenient(ExecutorHere):
+class Lenient(ExecutorHere):
     """A refresh publishes only what has converged, which chains this short cannot."""
 
     def run(self, study, runs):
@@ -136,6 +137,35 @@ def checksums(run):
             digest.update(json.dumps([key, variable.dims, content]).encode())
         found[name] = digest.hexdigest()[:16]
     return found
+
+
+def go_on(store, plan):
+    """Finish a run. Gives the sweep that each chain went on from."""
+    sampler, starts = lifecycle.declare_run(store, plan), []
+    fresh = plan.model.build(store.writer(plan.id).data()).start(np.random.default_rng(0))
+    for chain in range(sampler.chains):
+        # Kernels check no bounds, so a state of another shape need not fail by itself.
+        stored = next(iter(store.checkpoints(plan.id, chain))).arrays["state"]
+        assert {k: (v.shape, v.dtype) for k, v in stored.items()} == {
+            k: (v.shape, v.dtype) for k, v in fresh.items()
+        }
+        seen = []
+        driver.run_chain(
+            store, plan.id, chain, plan.model, sampler, lambda n, s=seen: not s.append(n)
+        )
+        starts.append(seen[0])
+    assert lifecycle.finish_run(store, plan.id, plan.model, sampler)
+    return starts
+
+
+def assert_extends(store, plan):
+    """From the ends of its chains, by two draws, and the stored ones stay."""
+    before, count = store[plan.id].posterior.load(), plan.sampler.draws
+    assert go_on(store, plan.with_draws(count + 2)) == [plan.sampler.sweeps] * 2
+    after = store[plan.id].posterior.load()
+    xr.testing.assert_equal(after.isel(draw=slice(count)), before)
+    assert after.sizes["draw"] == count + 2
+    assert np.isfinite(after).all().to_array().all()
 
 
 def _write_inputs(folder):
@@ -167,13 +197,14 @@ def _stop_midway(store, plan):
 
 
 def _fill(store):
+    _write_inputs(Path("studies"))
     for name in STUDIES:
         path = f"studies/{name}.toml"
         if name == "monitor":
             for vintage in VINTAGES:
                 archive = archive_with("archive", vintage, change=lambda x: x["2017-07":].round(2))
                 with mock.patch("macrovol.flows.refresh.vintages.write_outputs", return_value={}):
-                    result = Refresh(open_study(path), archive, _Lenient(store)).run()
+                    result = Refresh(open_study(path), archive, Lenient(store)).run()
                 assert result.succeeded, result.lines()
             continue
         plan = experiments_of(path) if name == "experiment" else plan_of(path)
@@ -197,8 +228,8 @@ def _pack(folder, target):
         archive.writestr("contents.tar", packed.getvalue())
 
 
-def unpack(version, folder):
-    with zipfile.ZipFile(FOLDER / f"format_{version}_models.zip") as archive:
+def unpack(version, folder, name="models"):
+    with zipfile.ZipFile(FOLDER / f"format_{version}_{name}.zip") as archive:
         packed = io.BytesIO(archive.read("contents.tar"))
     with tarfile.open(fileobj=packed) as tar:
         for member in tar:
@@ -207,19 +238,19 @@ def unpack(version, folder):
     return folder
 
 
-def main():
-    target = FOLDER / f"format_{layout.FORMAT_VERSION}_models.zip"
+def freeze(name, fill):
+    """`fill` is called in an empty folder, with the store there."""
+    target = FOLDER / f"format_{layout.FORMAT_VERSION}_{name}.zip"
     if target.exists():
         raise SystemExit(f"{target} exists. It stands for users' stores, so it is never rewritten.")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        _write_inputs(Path("studies"))
         store = Store("store")
         with mock.patch.object(layout, "MOST_CHUNK_DRAWS", CHUNK_DRAWS):
-            _fill(store)
+            fill(store)
         pinned = {run_id: checksums(store.run(run_id)) for run_id in store.ids()}
         Path("pinned.json").write_text(json.dumps(pinned, indent=1))
         _pack(Path(folder), target)
 
 
 if __name__ == "__main__":
-    main()
+    freeze("models", _fill)

@@ -38,6 +38,15 @@ def with_new_data(model, rng, state, y, largest):
     return (state, y) if (np.abs(new) > largest).any() else (moved, new)
 
 
+def verdict_on(changes, names, false_alarm=FALSE_ALARM):
+    """Whether each column of `changes`, whose rows are independent, has a mean of 0."""
+    assert np.isfinite(changes).all()
+    spread = changes.std(axis=0, ddof=1)
+    moving = np.flatnonzero(spread > 1e-12)
+    z = np.abs(changes.mean(axis=0)[moving]) / spread[moving] * np.sqrt(len(changes))
+    return Verdict(names[moving[z.argmax()]], z.max(), norm.isf(false_alarm / 2 / len(moving)))
+
+
 def geweke(model, statistics, replications=1500, sweeps=8, seed=0, largest=np.inf):
     """`statistics(model, state, y)` names the functions of the state and the data to compare."""
     rng = np.random.default_rng(seed)
@@ -54,10 +63,5 @@ def geweke(model, statistics, replications=1500, sweeps=8, seed=0, largest=np.in
         end = statistics(observed, state, y)
         changes.append(bounded(end) - start)
 
-    changes = np.array(changes)
-    assert np.isfinite(changes).all()
     names = [f"{name}[{i}]" for name, value in end.items() for i in range(np.size(value))] * 2
-    spread = changes.std(axis=0, ddof=1)
-    moving = np.flatnonzero(spread > 1e-12)
-    z = np.abs(changes.mean(axis=0)[moving]) / spread[moving] * np.sqrt(replications)
-    return Verdict(names[moving[z.argmax()]], z.max(), norm.isf(FALSE_ALARM / 2 / len(moving)))
+    return verdict_on(np.array(changes), names)

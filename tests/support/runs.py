@@ -6,6 +6,8 @@ import xarray as xr
 
 from macrovol.flows.execution.executor import execute
 from macrovol.flows.montecarlo import batches
+from macrovol.flows.planning.effects import Stored
+from macrovol.flows.planning.rounds import in_turn
 from macrovol.flows.sampling import lifecycle
 from macrovol.flows.sampling.in_process import Alone
 from macrovol.flows.sampling.work import complete
@@ -89,7 +91,7 @@ def sample_in_process(store, run, study="small"):
 
 def run_in_process(plan, store):
     """Do what `macrovol run` does, with the chains run here, one after another."""
-    for run in plan.runs.values():
+    for run in in_turn(plan.runs.values(), Stored(store).attributes):
         if not lifecycle.is_finished(store, run):
             sample_in_process(store, run, plan.study.name)
     return execute(plan, store)

@@ -10,8 +10,9 @@ from macrovol.analysis import charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
+from macrovol.storage.run import LADDER
 
-MOST_CHARTED = 12
+MOST_CHARTED, MOST_FINDINGS = 12, 5
 RELIABLE_DRAWS = 20  # effective ones, which give a standard error near 0.2 in logs
 RESTRICTIONS = {"no_effects": "No uncertainty in the means", "fixed_classes": "The fixed classes"}
 
@@ -68,42 +69,69 @@ def _classes(subject: Subject, entries: list[Entry]) -> tuple[list[Block], list[
     return [text, table, *charted], list(findings.values())
 
 
-def reading(log_factor: float, effective: float, largest: float) -> str:
-    """What a Savage-Dickey estimate shows. `largest` is the highest log ratio among its draws."""
+def _weighed(log_factor: float, error: float, pattern: str) -> str:
+    side = "for" if log_factor > 0 else "against"
+    verdict = f"evidence {side} it" if abs(log_factor) > 2 * error else "no evidence either way"
+    return f"{figure_text(log_factor, pattern)} ± {error:{pattern}}: {verdict}"
+
+
+def reading(log_factor: float, effective: float) -> str:
+    """What a Savage-Dickey estimate shows. On few draws it is too low, so even a very negative one
+    is no evidence."""
     if not effective:
         return "Not reliably estimated: no draw has these classes, which is evidence against them"
-    side = "for" if log_factor > 0 else "against"
-    error = effective**-0.5
     if effective >= RELIABLE_DRAWS:
-        verdict = f"evidence {side} it" if abs(log_factor) > 2 * error else "no evidence either way"
-        return f"{figure_text(log_factor)} ± {error:.2f}: {verdict}"
-    if largest < 0:
-        return "Not reliably estimated: every draw is evidence against it"
-    return f"Not reliably estimated: it leans {side} it, but on very few draws"
+        return _weighed(log_factor, effective**-0.5, ".2f")
+    if log_factor > 0:
+        return "Not reliably estimated: it leans for it, but on very few draws"
+    return "Not reliably estimated: it leans against it, but even that sign may be wrong"
 
 
 def _bayes_factors(subject: Subject, entries: list[Entry]) -> list[Block]:
-    rows = []
-    for entry in entries:
-        scores, stats = entry.attrs["scores"], subject.run(entry).group("sample_stats")
+    """Of the runs that have no ladder, which would supersede them."""
+    rows, complete = [], {entry.label for entry in subject.complete}
+    for entry in (each for each in entries if f"{each.label}/{LADDER}" not in complete):
+        scores = entry.attrs["scores"]
         for name, restriction in RESTRICTIONS.items():
             if (effective := scores.get(f"effective_draws_{name}")) is not None:
-                ratios = stats.get(f"log_ratio_{name}")
-                largest = np.inf if ratios is None else float(ratios.max())
                 estimate = scores.get(f"log_bayes_factor_{name}", -np.inf)
-                words = reading(estimate, effective, largest)
+                words = reading(estimate, effective)
                 rows.append((entry.marked_label, restriction, effective, words))
     text = (
         "A Savage-Dickey Bayes factor compares a restricted model with the run's own, so a "
         "negative log is evidence against the restriction. It is an average of ratios over the "
         "draws. Where a few draws make up nearly all of it, it tends to be far too low, and more "
-        f"draws barely help. So a number is given only from {RELIABLE_DRAWS} effective draws."
+        f"draws barely help. So a number is given only from {RELIABLE_DRAWS} effective draws. "
+        "A study's section [ladder] estimates the others."
     )
     frame = pd.DataFrame(
         rows, columns=["Run", "Restriction", "Effective draws", "Log Bayes factor"]
     )
     caption = "Bayes factors in natural logs, with Monte Carlo standard errors."
-    return [text, Table("bayes-factors", caption, frame, {"Effective draws": ",.1f"})]
+    table = Table("bayes-factors", caption, frame, {"Effective draws": ",.1f"})
+    return [text, table] if rows else []
+
+
+def _ladders(subject: Subject) -> tuple[list[Block], list[str]]:
+    rows, findings = [], []
+    for entry in (each for each in subject.complete if each.stage == LADDER):
+        scores, label = entry.attrs["scores"], entry.marked_label.replace(f"/{LADDER}", "")
+        for name, restriction in RESTRICTIONS.items():
+            if (estimate := scores.get(f"log_bayes_factor_{name}")) is not None:
+                rows.append((label, restriction, estimate, scores[f"standard_error_{name}"]))
+                findings.append(
+                    f"In {label}, the log Bayes factor of {restriction.lower()} is "
+                    f"{_weighed(*rows[-1][2:], '.1f')}."
+                )
+    text = (
+        "A ladder of models leads in small steps from a run's own to a restricted one, and each "
+        "step's ratio of marginal likelihoods comes from draws on both its sides. Their product is "
+        "the restriction's Bayes factor, however far off it is. A negative log is against it."
+    )
+    frame = pd.DataFrame(rows, columns=["Run", "Restriction", "Log Bayes factor", "Standard error"])
+    caption = "Bayes factors from ladders, in natural logs, with Monte Carlo standard errors."
+    table = Table("ladder-bayes-factors", caption, frame, dict.fromkeys(frame.columns[2:], ".1f"))
+    return ([text, table] if rows else []), findings[:MOST_FINDINGS]
 
 
 def section(subject: Subject) -> Section | None:
@@ -111,4 +139,6 @@ def section(subject: Subject) -> Section | None:
         return None
     searched = [entry for entry in entries if entry.has("is_macro")]
     blocks, findings = _classes(subject, searched) if searched else ([], [])
-    return Section("Classes and Bayes factors", blocks + _bayes_factors(subject, entries), findings)
+    ladders, weighed = _ladders(subject)
+    blocks += ladders + _bayes_factors(subject, entries)
+    return Section("Classes and Bayes factors", blocks, findings + weighed)

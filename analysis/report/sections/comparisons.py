@@ -1,8 +1,8 @@
-"""Correlations of uncertainty with outside series and with US recessions."""
+"""Correlations of uncertainty with outside series and with recessions."""
 
 import pandas as pd
 
-from macrovol.analysis.recessions import recession_share
+from macrovol.analysis.recessions import US, recession_share
 from macrovol.analysis.report.blocks import Section, Table, figure_text
 from macrovol.analysis.report.measures import medians
 from macrovol.analysis.report.outside import is_usable, outside_series
@@ -16,8 +16,8 @@ def section(subject: Subject) -> Section | None:
         return None
     paths = medians(subject, entries[0])
     outside = outside_series(subject, paths.index)
-    if is_usable(recessions := recession_share(paths.index).dropna()):
-        outside[RECESSIONS] = recessions
+    if is_usable(recessions := recession_share(paths.index, subject.recessions).dropna()):
+        outside[RECESSIONS if subject.recessions is US else "Recession indicator"] = recessions
     if not outside:
         return None
     table = pd.DataFrame({name: paths.corrwith(series) for name, series in outside.items()}).T

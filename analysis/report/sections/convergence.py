@@ -74,6 +74,7 @@ def _traces(watched: dict[str, xr.DataArray], chains: int) -> Figure:
             trace.plot(shown, chain[shown], color=colour, lw=0.35, alpha=0.75)
         trace.set_title(charts.label(name, 64))
         trace.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        rank.set_label(f"{name}, density of ranks")
         _rank_plot(rank, draws)
     grid[0, 1].set_title("Density of ranks")
     grid[-1, 0].set_xlabel("Draw")
@@ -81,7 +82,7 @@ def _traces(watched: dict[str, xr.DataArray], chains: int) -> Figure:
     return sheet.finish([Line2D([], [], color=c, lw=1.5) for c in CHAIN_COLOURS[: len(legend)]])
 
 
-def _inefficiency(run: Run) -> Figure:
+def _inefficiency(run: Run) -> tuple[Figure, pd.DataFrame]:
     diagnostics = run.group("diagnostics").sel(statistic="inefficiency")
     names = [name for name in run.drawn if name in run.attrs["convergence"]["variables"]][::-1]
     factors = [diagnostics[name].values.ravel() for name in names]
@@ -105,7 +106,8 @@ def _inefficiency(run: Run) -> Figure:
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_xlabel("Sweeps for each effective draw")
-    return figure
+    boxes = pd.DataFrame([pd.Series(each).describe() for each in factors], names)[::-1]
+    return figure, boxes.drop(columns=["mean", "std"]).rename_axis("Variable").reset_index()
 
 
 def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
@@ -119,6 +121,7 @@ def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
         | {"Highest R-hat at": verdict["variables"][name]["worst"].removeprefix(name)}
         for name in names
     )
+    boxes, factors = _inefficiency(run)
     blocks: list[Block] = [
         Chart(
             f"traces{suffix}",
@@ -130,7 +133,8 @@ def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
             f"inefficiency{suffix}",
             f"Inefficiency factors over each variable's elements, {about}: range, quartiles and "
             "median.",
-            _inefficiency(run),
+            boxes,
+            data=factors,
         ),
         Table(
             f"variables{suffix}",
@@ -147,7 +151,8 @@ def _closer_look(subject: Subject, entry: Entry, suffix: str) -> list[Block]:
 
 
 def section(subject: Subject) -> Section | None:
-    if all(entry.stage == "montecarlo" for entry in subject.entries):
+    without_chains = ("montecarlo", "evaluation", "league", "solution")
+    if all(entry.stage in without_chains for entry in subject.entries):
         return None
     blocks: list[Block] = [
         "The verdict rests on each model's headline variables, through rank-normalised R-hat and "

@@ -33,7 +33,9 @@ def _parts(subject: Subject, holder: Entry) -> xr.DataArray:
     return means.rename(aggregate="series") if "aggregate" in means.dims else means
 
 
-def _charts(family: Family, var: Var, holder: Entry, stem: str, is_leading: bool) -> list[Block]:
+def decomposition_charts(
+    family: Family, var: Var, holder: Entry, stem: str, is_leading: bool
+) -> list[Block]:
     subject, is_papers = family.subject, holder is var.effects
     parts = _parts(subject, holder).sel(series=family.variables)
     text = f"Historical decomposition, in the run {var.marked_label}."
@@ -47,6 +49,11 @@ def _charts(family: Family, var: Var, holder: Entry, stem: str, is_leading: bool
         if share == 1:
             return [f"In every draw of {var.label}, the parts explode: it has no decomposition."]
         text += f" It leaves out the {share:.1%} of draws whose parts explode."
+    elif holder.has("aggregate_root") and not holder.has("decomposition_explodes"):
+        text += (
+            " An earlier release stored it with any explosive draws, which can swamp its later "
+            f"years. To renew it, remove the run {holder.id} and run the study again."
+        )
     if parts.sizes["time"] < 2:
         return [f"The sample of {var.label} has too little of the window in [report] to chart."]
     most = paging.most_pages(subject, LEADING_PAGES if is_leading else OTHER_PAGES)
@@ -55,7 +62,9 @@ def _charts(family: Family, var: Var, holder: Entry, stem: str, is_leading: bool
     for page, series in enumerate(sheets, 1):
         figure = decomposition_figure(parts.sel(series=series), var.converged)
         name, caption = paging.numbered(stem, text, page, len(sheets))
-        blocks.append(Chart(name, caption, figure, folded=page > 1 or not is_leading))
+        data = parts.sel(series=series).to_dataframe("mean", ["series", "part", "time"])
+        folded = page > 1 or not is_leading
+        blocks.append(Chart(name, caption, figure, folded, data[["mean"]].reset_index()))
     blocks += paging.left_out("These charts", series=paging.beyond(family.variables, sheets))
     if is_papers and var.has_factors:
         spread = parts.std("time").to_pandas().rename_axis(index="Series", columns=None)
@@ -83,12 +92,12 @@ def section(subject: Subject) -> Section | None:
         for at, var in enumerate(family.charted, 1):
             if var.effects:  # the parts as its paper has them come first
                 stem = "decomposition" if var.has_factors else "shock-history"
-                blocks += _charts(family, var, var.effects, stem, number == 1)
+                blocks += decomposition_charts(family, var, var.effects, stem, number == 1)
                 blocks += _known_shocks(subject, var.effects) if var.has_factors else []
             if var.structural:
                 is_leading = number == 1 and not var.effects
                 stem = f"decomposition-{number}-{at}"
-                blocks += _charts(family, var, var.structural, stem, is_leading)
+                blocks += decomposition_charts(family, var, var.structural, stem, is_leading)
     model = featured_hierarchy(subject)
     if model and model.effects and model.effects.has("counterfactuals"):
         blocks.append(episodes_table(model, model.effects))

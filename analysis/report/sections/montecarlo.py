@@ -14,7 +14,7 @@ from macrovol.analysis import calibration, charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
-from macrovol.analysis.scores import CONVERGED, compared, p_values, score_variable
+from macrovol.analysis.scores import CONVERGED, DRAW_CORRELATION, compared, p_values, score_variable
 
 MOST_CHARTED, MOST_LABELS, MOST_CURVES, MOST_FINDINGS = 8, 6, 25, 8
 HEADINGS = {
@@ -23,6 +23,7 @@ HEADINGS = {
     "coverage_68": "68% coverage",
     "coverage_90": "90% coverage",
     "correlation": "Correlation",
+    DRAW_CORRELATION: "A draw's correlation",
 }
 
 
@@ -35,7 +36,9 @@ def _outcomes(entries: list[Entry]) -> Table:
         for entry in entries
     )
     given = [bool(entry.attrs["settings"]["montecarlo"]["values"]) for entry in entries]
-    frame["Truth"] = frame["Truth"].mask(given, "given values")
+    simulated = (entry.attrs["settings"]["montecarlo"]["simulate"] for entry in entries)
+    economies = [each.get("kind") == "multisector" for each in simulated]
+    frame["Truth"] = frame["Truth"].mask(given, "given values").mask(economies, "an economy")
     formats = dict.fromkeys([*columns.values(), "Seconds"], ",.0f")
     return Table("experiments", "What became of the replications.", frame, formats)
 
@@ -60,6 +63,7 @@ def _scores(rows: list[tuple[str, str, xr.DataArray]]) -> Table:
         texts = {
             heading: f"{figure_text(value, '.3f')} ({figure_text(error, '.3f')})"
             for key, heading in HEADINGS.items()
+            if key in cells.index
             for value, error in [cells.loc[key]]
             if np.isfinite(value)
         }

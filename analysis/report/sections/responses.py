@@ -3,10 +3,12 @@
 import pandas as pd
 import xarray as xr
 
+from macrovol.analysis import charts
 from macrovol.analysis.report import paging, response_charts
 from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure_text
 from macrovol.analysis.report.families import PER_DRAW, Family, by_system, families_of
 from macrovol.analysis.report.multiples import MOST_PANELS
+from macrovol.analysis.report.quantities import Peak, standing, unit_of
 from macrovol.analysis.report.subject import Subject, period_name, table_horizon
 from macrovol.analysis.report.two_steps import two_steps
 from macrovol.analysis.report.vars import Var
@@ -16,11 +18,8 @@ LEADING_PAGES, OTHER_PAGES = 6, 2  # of a grid, unless the study chooses what to
 
 
 def _variable(family: Family) -> str:
-    """Levels are the default where the papers show them."""
-    levels = family.subject.record.get("report", {}).get("levels")
-    levels = family.first.has_factors if levels is None else levels
     is_held = all(var.holder("level_responses") for var in family.members)
-    return "level_responses" if levels and is_held else "responses"
+    return family.first.usual_responses if is_held else "responses"
 
 
 def _remarks(family: Family) -> str:
@@ -52,15 +51,24 @@ def _stability(var: Var) -> list[Block]:
     return [f"{text} No draw is rejected, so responses are summarised by quantiles."]
 
 
-def _level_finding(at: xr.Dataset, shock: str, unit: str, what: str) -> str:
-    median = at["q50"].to_series()
-    extremes = " to ".join(
-        f"{figure_text(median[name])} ({name})" for name in (median.idxmin(), median.idxmax())
-    )
+def _level_finding(var: Var, at: xr.Dataset, shock: str, variable: str) -> str:
+    """The extremes are among the series in percent, if several are."""
+    units = {str(name): unit_of(var, str(name), variable) for name in at["series"].values}
+    medians = at["q50"].to_series()
+    percents = pd.Series({k: x.factor * medians[k] for k, x in units.items() if x.name == "%"})
+    if len(percents) > 1:
+        ranked, sign = percents, "%"
+        among = f" of the {len(percents)} in percent" * (len(percents) < len(units))
+    else:
+        ranked, sign, among = medians, "", ", in the series' own units,"
+    ends = ranked.idxmin(), ranked.idxmax()
+    extremes = " to ".join(f"{figure_text(ranked[name])}{sign} ({name})" for name in ends)
     return (
-        f"{int(at['horizon'])} {unit}s after a shock to {shock} uncertainty, the 68% band of the "
-        f"{what} is below zero for {int((at['q84'] < 0).sum())} of {len(median)} series, and above "
-        f"it for {int((at['q16'] > 0).sum())}. The medians run from {extremes}."
+        f"{int(at['horizon'])} {period_name(var.periods)}s after a one-standard-deviation shock to "
+        f"{shock} uncertainty, the 68% band of the "
+        f"{'response' if variable == 'responses' else 'level'} is below zero for "
+        f"{int((at['q84'] < 0).sum())} of {len(medians)} series, and above it for "
+        f"{int((at['q16'] > 0).sum())}. The medians{among} run from {extremes}.{standing(var)}"
     )
 
 
@@ -86,6 +94,7 @@ def _own_shocks(family: Family) -> tuple[list[Block], list[str]]:
             lines["Two steps"] = other.isel(shock=0)
         stem = f"{'uncertainty' if var.has_factors else 'shock'}-responses-{number}"
         what = f"a shock to {shock} uncertainty" if var.has_factors else f"the {shock} shock"
+        heading = charts.label(f"Responses to {what}", 70)
         text = f"Responses to {what}, by {unit}, in the run {var.label}.{_remarks(family)}"
         drawn = [(stem, text, lines, number > 1 and not var.has_factors)]
         if len(by_run) > 1:
@@ -94,9 +103,8 @@ def _own_shocks(family: Family) -> tuple[list[Block], list[str]]:
             )
         for stem, text, each, folded in drawn:
             for page, series in enumerate(sheets, 1):
-                figure = response_charts.panels(
-                    each, series, family.converged if folded else var.converged
-                )
+                converged = family.converged if folded else var.converged
+                figure = response_charts.panels(each, series, converged, 5, unit, heading)
                 blocks.append(
                     Chart(
                         *paging.numbered(stem, text, page, len(sheets)), figure, folded or page > 1
@@ -105,9 +113,7 @@ def _own_shocks(family: Family) -> tuple[list[Block], list[str]]:
         if var.has_factors:
             horizon = min(table_horizon(family.periods), int(traced["horizon"][-1]))
             at = traced.sel(horizon=horizon, series=family.variables)
-            findings.append(
-                _level_finding(at, shock, unit, "response" if variable == "responses" else "level")
-            )
+            findings.append(_level_finding(var, at, shock, variable))
             tables[shock] = at[["q50", "q16", "q84"]].reset_coords(drop=True).to_pandas()
     if tables:
         frame = pd.concat(tables, names=["Shock", "Series"])
@@ -144,29 +150,41 @@ def _cholesky_shocks(family: Family, stem: str, is_leading: bool) -> list[Block]
     return [*blocks, *paging.left_out(f"The charts of the {family.system}", **missing)]
 
 
+def _caveat(var: Var) -> str:
+    """What a Cholesky shock's effects rest on."""
+    if var.entry.stage != "var":
+        return f" This rests on the order of the series.{standing(var)}"
+    model, first = var.entry.model, var.subject.entry(var.entry.attrs["parent"]["id"])
+    if len(model["components"]) > 1 and first.has("total_log_uncertainty"):
+        text = (
+            " The shock is to the group's own part, whose split from the common one rests on the "
+            "prior and not on the data."
+        )
+    else:
+        text = f" This rests on ordering uncertainty {model.get('order', 'last')}"
+        text += ", and treats its estimate as known." if model["uncertainty"] != PER_DRAW else "."
+    return text + standing(var)
+
+
 def _cholesky_findings(family: Family) -> list[str]:
     """Of the first series, and the last shocks: those are what a Cholesky order is there for."""
-    variable, unit = family.variables[0], period_name(family.periods)
+    series, unit = family.variables[0], period_name(family.periods)
+    shocks = [name for name in family.shocks if name != series]
     findings = []
-    for shock in [name for name in family.shocks if name != variable][-MOST_FINDINGS:]:
-        (_, traced), *others = family.lines("responses", shock).items()
-        path = traced.sel(series=variable)
-        top = path.isel(horizon=int(abs(path["q50"]).values.argmax()))
-        digits = ".2f" if float(top["q84"] - top["q16"]) >= 0.05 else ".2g"
-        median, low, high = (figure_text(float(top[key]), digits) for key in ("q50", "q16", "q84"))
+    for shock in (shocks if family.is_second_stage else shocks[::-1])[:MOST_FINDINGS]:
+        peak = Peak(var := family.traced_by(shock), "responses", shock, series)
         shares = next(iter(family.lines("variance_shares", shock).values()))
-        share = shares["q50"].sel(series=variable)[-1]
-        findings.append(
-            f"A shock to {shock} moves {variable} most in {unit} {int(top['horizon'])}, by "
-            f"{median}{' of its s.d.' * family.first.is_standardized} (68% band {low} to {high}), "
-            f"and explains {float(share):.1%} of its variance at {int(share['horizon'])} {unit}s."
+        share = shares["q50"].sel(series=series)[-1]
+        text = (
+            f"{peak.sentence(f'shock to {shock}', shock)}. The shock explains "
+            f"{float(share):.1%} of that series' variance at {int(share['horizon'])} {unit}s."
         )
-        for name, other in others:
-            if top["horizon"] < other.sizes["horizon"]:
-                same = other.sel(series=variable, horizon=top["horizon"])
-                low, high = (figure_text(float(same[key]), digits) for key in ("q16", "q84"))
+        for name, other in list(family.lines("responses", shock).items())[1:]:
+            if peak.top["horizon"] < other.sizes["horizon"]:
+                same = other.sel(series=series, horizon=peak.top["horizon"])
                 where = "With a VAR for each draw" if name == PER_DRAW else f"In {name}"
-                findings[-1] += f" {where}, the band is {low} to {high}."
+                text += f" {where}, the band is {peak.band(same)}."
+        findings.append(text + _caveat(var))
     return findings
 
 

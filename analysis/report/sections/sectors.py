@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -17,6 +18,7 @@ from macrovol.models.protocol import Array
 REACH = 8  # of leads and lags
 MOST_POINTS = 500  # on a chart of pairs
 NORMAL_95 = 1.645
+ACROSS_SECTORS = ("Median sector", "Middle 68% of sectors", "Middle 90%")
 
 
 def _prior_and_posterior(model: Hierarchy) -> Figure:
@@ -34,17 +36,20 @@ def _prior_and_posterior(model: Hierarchy) -> Figure:
     return sheet.finish([points, line])
 
 
+def across_sectors(values: xr.DataArray, dim: str) -> xr.Dataset:
+    """Quantiles along `dim`, for bands that `ACROSS_SECTORS` names."""
+    across = values.quantile([0.05, 0.16, 0.5, 0.84, 0.95], dim)
+    return across.assign_coords(quantile=["q5", "q16", "q50", "q84", "q95"]).to_dataset("quantile")
+
+
 def _responses(model: Hierarchy, effects: Entry) -> Figure:
     means = model.subject.run(effects).group("moments")["sector_responses_mean"].isel(shock=0)
     variables, labels = model.variables(), (f"{model.unit.capitalize()}s", "")
-    legend = ["Median sector", "Middle 68% of sectors", "Middle 90%"]
-    sheet, grid = multiples(variables, legend, model.converged, 3, labels)
+    sheet, grid = multiples(variables, ACROSS_SECTORS, model.converged, 3, labels)
     for axes, series in zip(grid.values(), variables.values(), strict=True):
         chosen = means.sel(sector_series=series).load()
         charts.horizon_axis(axes, 5)
-        across = chosen.quantile([0.05, 0.16, 0.5, 0.84, 0.95], "sector_series")
-        named = across.assign_coords(quantile=["q5", "q16", "q50", "q84", "q95"])
-        handles = charts.draw_bands(axes, named.to_dataset("quantile"))
+        handles = charts.draw_bands(axes, across_sectors(chosen, "sector_series"))
     return sheet.finish(handles)
 
 
@@ -104,10 +109,9 @@ def _predictive(model: Hierarchy, effects: Entry) -> tuple[list[Block], str]:
 
 def _leads(model: Hierarchy) -> list[Block]:
     shock = model.entry.model["named"][model.shocks[0]]
-    if not shock["index"]:
+    if (index := model.index) is None:
         return []
-    indexes = model.constants["sector_indexes"].to_pandas().rename(columns=str.casefold)
-    index, reference = indexes[shock["index"].casefold()], model.aggregates[0]
+    reference = model.aggregates[0]
     own = [
         name for name in model.aggregates if name.casefold() == str(shock["aggregate"]).casefold()
     ]

@@ -14,7 +14,7 @@ MOST_FINDINGS = 4
 
 
 def uncertainty_figure(subject: Subject, entry: Entry, title: str = "") -> Figure:
-    legend = [*charts.BANDS, "US recessions"]
+    legend = [*charts.BANDS, charts.RECESSIONS]
     sheet, placed = panels(measures(subject, entry), legend, title, entry.converged)
     for axes, each in placed:
         handles = charts.draw_bands(axes, each.summary)
@@ -54,8 +54,11 @@ def section(subject: Subject) -> Section | None:
         f"Uncertainty ({first['Measure']}) peaks in {first['Peak']} at {first['Median']:.2f} "
         f"(90% band {first['5%']:.2f} to {first['95%']:.2f}), against a mean of "
         f"{first['Sample mean']:.2f}. In {periods[-1]} it is {first['Latest']:.2f}, higher than in "
-        f"{first['Its percentile']:.0f}% of earlier periods."
+        f"{first['Its percentile']:.0f}% of earlier periods. It is an index, which scales the "
+        "standard deviation of the shocks that the series share."
     ]
+    if any(each.part == "total" for each in found):
+        findings[0] += " Its split from the groups' own parts rests on the prior."
     if others:
         highest = sorted(others, key=lambda row: -row["Median"])[:MOST_FINDINGS]
         listed = "; ".join(f"{r['Measure']}, in {r['Peak']} ({r['Median']:.2f})" for r in highest)

@@ -30,7 +30,9 @@ def _of_one_var(family: Family, var: Var, stem: str, folded: bool) -> list[Block
     for page, series in enumerate(sheets, 1):
         name, caption = paging.numbered(stem, f"{what}, by {unit}: {where}", page, len(sheets))
         figure = shares_figure(parts.sel(series=series), unit, var.converged)
-        blocks.append(Chart(name, caption, figure, folded or page > 1))
+        drawn = parts.sel(series=series).to_series().unstack(["series", "part"], sort=False)
+        drawn.columns = [": ".join(pair) for pair in drawn.columns]
+        blocks.append(Chart(name, caption, figure, folded or page > 1, drawn.reset_index()))
     last = means.isel(horizon=-1).transpose("series", "part").to_pandas()
     caption = f"{what} at {int(means['horizon'][-1])} {unit}s, with shocks across: {where}"
     frame = last.rename_axis(index="Series", columns=None).reset_index(allow_duplicates=True)

@@ -35,7 +35,12 @@ def _overlay(subject: Subject, entries: list[Entry], paths: list[pd.DataFrame]) 
         for at, path in enumerate(paths):
             if measure.name in path:
                 time = charts.years(path.index.to_timestamp())
-                axes.plot(time, path[measure.name].to_numpy(), **_style(at, named))
+                axes.plot(
+                    time,
+                    path[measure.name].to_numpy(),
+                    label=entries[at].marked_label,
+                    **_style(at, named),
+                )
     handles = [Line2D([], [], **_style(at, named)) for at in range(len(legend))]
     for handle in handles:
         handle.set_linewidth(1.5)
@@ -90,9 +95,10 @@ def section(subject: Subject) -> Section | None:
         caption = f"Correlations of uncertainty ({first}) between all specifications."
         blocks.append(Table("variant-pairs", caption, matrix, folded=True))
     count, least = table[first].count(), table[first].idxmin()
+    floor = np.floor(100 * table[first].min()) / 100
     finding = (
         f"Uncertainty ({first}) in {counted(count, 'other specification')} correlates "
-        f"{figure_text(table[first].min())} or more with the featured run's; the least alike is "
-        f"{least}."
+        f"{figure_text(floor)} or more with the featured run's; the least alike is "
+        f"{least}. A correlation compares their shapes, and not their levels."
     )
     return Section("Specifications", blocks, [finding])

@@ -12,12 +12,44 @@ from macrovol.analysis.report.blocks import Block, Chart, Section, Table, figure
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.subject import Entry, Subject
 from macrovol.models.components import principal_components
+from macrovol.storage.selection import as_periods
 
 MOST_COMPONENTS, MOST_RUNS = 5, 8
 
 
+def _variable(entry: Entry) -> str:
+    """An order-invariant model's shocks have no fixed labels, and its residuals do."""
+    return "residual_sd" if entry.has("residual_sd") else "volatility"
+
+
+def _outliers(subject: Subject, entry: Entry) -> list[Block]:
+    chances = subject.run(entry).probability("is_outlier", above=0.5)
+    sheet, placed = multiples(chances["series"].values, ["Probability"], entry.converged, columns=4)
+    for name, axes in placed.items():
+        time = chances.indexes["time"]
+        bars = axes.vlines(charts.years(time), 0, chances.sel(series=name), charts.ALARM, lw=0.7)
+        charts.time_axis(axes, time)
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
+        axes.set_ylim(0, 1)
+    caption = (
+        f"The probability that a series' shock is an outlier, by date, run {entry.marked_label}."
+    )
+    likely = chances.to_pandas().set_axis(as_periods(time)) > 0.5
+    dates = {name: ", ".join(map(str, likely.index[likely[name]])) for name in likely}
+    table = pd.DataFrame({"Series": dates.keys(), "Periods": dates.values()})
+    return [
+        Chart("outliers", caption, sheet.finish([bars])),
+        Table(
+            "outlier-dates",
+            "The periods that are more likely outliers than not.",
+            table,
+            folded=True,
+        ),
+    ]
+
+
 def _volatilities(subject: Subject, entry: Entry) -> Figure:
-    summary = subject.summary(entry, "volatility") * scale_of(subject.run(entry))
+    summary = subject.summary(entry, _variable(entry)) * scale_of(subject.run(entry))
     sheet, placed = multiples(summary["series"].values, charts.BANDS, entry.converged, columns=4)
     for name, axes in placed.items():
         handles = charts.draw_bands(axes, summary.sel(series=name))
@@ -27,7 +59,7 @@ def _volatilities(subject: Subject, entry: Entry) -> Figure:
 
 
 def _medians(subject: Subject, entry: Entry) -> pd.DataFrame:
-    return 2 * np.log(subject.summary(entry, "volatility")["q50"].to_pandas())
+    return 2 * np.log(subject.summary(entry, _variable(entry))["q50"].to_pandas())
 
 
 def _beside_factor(subject: Subject, entry: Entry, first: pd.Series) -> tuple[Chart, str] | None:
@@ -59,11 +91,15 @@ def section(subject: Subject) -> Section | None:
     if not (entries := subject.of_kind("bvar-sv")[:MOST_RUNS]):
         return None
     lead = entries[0]
+    what = "residual" if lead.has("residual_sd") else "structural shock"
+    what += " without its tails" * (lead.has("is_outlier") or lead.has("degrees_of_freedom"))
     caption = (
-        "The standard deviation of each series' structural shock, in the series' own units, run "
+        f"The standard deviation of each series' {what}, in the series' own units, run "
         f"{lead.marked_label}."
     )
     blocks: list[Block] = [Chart("volatilities", caption, _volatilities(subject, lead))]
+    for entry in subject.having("is_outlier")[:1]:
+        blocks += _outliers(subject, entry)
     medians = {entry.id: _medians(subject, entry) for entry in entries}
     if medians[lead.id].shape[1] < 2:
         return Section("Volatilities", blocks)

@@ -1,0 +1,1 @@
+"""Scores of forecasts: at one origin, of a pool, and of models side by side."""

@@ -1,0 +1,1 @@
+"""A store as read-only web pages, for `macrovol browse`."""

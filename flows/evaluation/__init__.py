@@ -1,0 +1,1 @@
+"""Forecasts out of sample: every specification at every origin, and their league."""

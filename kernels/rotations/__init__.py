@@ -1,0 +1,1 @@
+"""The search for rotations of a VAR's shocks that meet signs, zeros and events."""

@@ -1,0 +1,1 @@
+"""Student-t errors and outlier states, for any shocks with known variances."""

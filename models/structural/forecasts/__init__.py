@@ -1,0 +1,1 @@
+"""Forecasts, scenarios and nowcasts, from any model's draws in the common form."""

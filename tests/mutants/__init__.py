@@ -1,0 +1,1 @@
+"""Small errors in the samplers, each of which a test must catch: `make mutants`."""
