@@ -1,7 +1,7 @@
 """A store: runs, their checkpoints, and the record of what each study last ran.
 
 STORE/runs/RUN_ID.zarr
-STORE/checkpoints/RUN_ID/CHAIN/SWEEP.npz
+STORE/checkpoints/RUN_ID/CHAIN/SWEEP.npz, beside sizes/
 STORE/studies/NAME/study.json, beside latest.json, vintages/VINTAGE.json and the report
 """
 
@@ -35,6 +35,7 @@ from macrovol.storage.lookup import (
     one_for_each_model,
 )
 from macrovol.storage.run import Run, read_metadata
+from macrovol.storage.sizes import Sizes
 from macrovol.storage.summaries import QUANTILES
 from macrovol.storage.writer import RunWriter
 
@@ -316,6 +317,9 @@ class Store(Shown):
 
     def checkpoints(self, run_id: str, chain: int | str) -> Checkpoints:
         return Checkpoints(self.folder / f"checkpoints/{run_id}/{chain}")
+
+    def sizes(self, run_id: str) -> Sizes:
+        return Sizes(self.folder / f"checkpoints/{run_id}/sizes")
 
     def study_folder(self, name: str) -> Folder:
         return self.folder / f"studies/{name}"

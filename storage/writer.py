@@ -2,8 +2,8 @@
 
 Draws are a pure function of the run's id, the chain and the draw's number, and every file is
 replaced in one step. So two writers of a run write the same draws, and need no lock. If they want
-different numbers of draws, the slower can leave a last chunk short; that counts as damage, which
-its own next pass repairs.
+different numbers of draws, `sizes` brings them to the larger. Until then the slower can leave a
+last chunk short; that counts as damage, which its own next pass repairs.
 """
 
 import json
@@ -99,14 +99,11 @@ class RunWriter:
             _last_data.clear()
             self.write_group("observed_data", data[["y"]].drop_attrs())
             self.write_group("constant_data", data.drop_vars("y"))
-        after = self.attributes()
-        as_asked = after and (after["status"], after["chains"], after["draws"]) == (
-            COMPLETE,
-            chains,
-            draws,
-        )
-        if after and as_asked and after["finished"] != before.get("finished"):
-            return  # another writer finished it meanwhile
+        after = self.attributes() or {}
+        if [after.get(key) for key in ("status", "chains", "draws")] == [COMPLETE, chains, draws]:
+            is_fresh = after["finished"] != before.get("finished")
+            if is_fresh or not Run(self.folder).damage():
+                return  # another writer finished it meanwhile, and may be reading it now
         self.update(
             **({"format_version": FORMAT_VERSION, **attributes} | before)
             | {"status": PARTIAL, "chains": chains, "draws": draws, "chunk_draws": chunk_draws}

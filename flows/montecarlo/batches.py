@@ -38,7 +38,8 @@ def open_experiment(store: Store, plan: Experiment) -> tuple[int, list[int]]:
     if plan.parent:
         copy_starts(store, plan.id, plan.parent)
     before = writer.attributes() or {}
-    count = max(plan.design.replications, before.get("replications", 0))
+    least = max(plan.design.replications, before.get("replications", 0))
+    count = store.sizes(plan.id).ask(replications=least)["replications"]
     open_scored(store, plan, replications=count, **plan.fitted.size)
     missing = np.ones(count, dtype=bool)
     for batch in _batches(store, plan):
@@ -117,4 +118,4 @@ def finish_experiment(store: Store, plan: Experiment) -> bool:
         finished=lifecycle.now(),
         error=None,
     )
-    return True
+    return lifecycle.stays_complete(store, plan.id, replications=count)

@@ -21,7 +21,7 @@ from macrovol.flows.study.settings import SamplerSettings
 from macrovol.models.protocol import ModelSettings, Producer, RunSettings
 from macrovol.storage.checkpoints import Checkpoint
 from macrovol.storage.errors import DamagedRun
-from macrovol.storage.run import COMPLETE, DRAW_GROUPS, open_group
+from macrovol.storage.run import COMPLETE, DRAW_GROUPS, PARTIAL, open_group
 from macrovol.storage.store import Store
 
 LIBRARIES = ("macrovol", "numpy", "scipy", "numba", "xarray", "zarr")
@@ -95,7 +95,8 @@ def declare(store: Store, plan: Plan, data: xr.Dataset, model: Producer) -> None
     if before := writer.attributes():
         variables = {path: each for path, each in variables.items() if path in before["arrays"]}
     coords = model.coords | {"step": list(model.metropolis_steps)}
-    writer.declare(provenance(plan), data, coords, variables, **plan.size)
+    size = store.sizes(plan.id).ask(**plan.size)
+    writer.declare(provenance(plan), data, coords, variables, **size)
 
 
 def declare_run(store: Store, plan: RunPlan) -> SamplerSettings:
@@ -107,7 +108,8 @@ def declare_run(store: Store, plan: RunPlan) -> SamplerSettings:
         copy_starts(store, plan.id, plan.warm_start)
     declare(store, plan, data, plan.model.build(data))
     attrs = store.run(plan.id).attrs
-    return plan.sampler.model_copy(update={key: attrs[key] for key in plan.size})
+    size = store.sizes(plan.id).at_least(**{key: attrs[key] for key in plan.size})
+    return plan.sampler.model_copy(update=size)
 
 
 def _pooled_moments(model: Producer, checkpoints: list[Checkpoint]) -> xr.Dataset:
@@ -144,6 +146,13 @@ def inherited_problems(store: Store, run_id: str) -> list[str]:
     if verdict and not verdict["converged"]:
         return [f"It reads the run {parent['id']}, which has not converged. Mend that one first."]
     return []
+
+
+def stays_complete(store: Store, run_id: str, **size: int) -> bool:
+    """Reopen a run just summarised at this size, if someone has asked for more meanwhile."""
+    if outgrown := store.sizes(run_id).exceed(**size):
+        store.writer(run_id).update(status=PARTIAL)
+    return not outgrown
 
 
 class Size(NamedTuple):
@@ -222,6 +231,7 @@ def finish(
         problems = [*assessment.problems, *found.problems, *inherited_problems(store, run_id)]
         convergence = Convergence(tree, model.outputs, size.thin, problems)
         if size.further and wants_draws(convergence.problems):
+            store.sizes(run_id).ask(draws=size.further)
             if store.run(run_id).attrs["draws"] == size.draws:
                 writer.update(draws=size.further, checking_seconds=time.monotonic() - began)
             return False
@@ -248,4 +258,4 @@ def finish(
         finished=now(),
         error=None,
     )
-    return True
+    return stays_complete(store, run_id, chains=size.chains, draws=size.draws)

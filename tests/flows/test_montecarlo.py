@@ -18,6 +18,7 @@ from macrovol.flows.montecarlo.execute import kept_runs
 from macrovol.flows.sampling import lifecycle
 from macrovol.storage.store import Store
 from support.runs import (
+    TINY_EXPERIMENT,
     experiment_in_process,
     experiments_of,
     plan_of,
@@ -28,32 +29,10 @@ from support.stores import command, write_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # short chains do not converge
 
-TINY = """
-[data.blank]
-periods = 30
-groups = { a = 2, b = 1 }
-
-[model]
-kind = "bvar"
-lags = 1
-own_lag = 0
-tightness = 0.1
-horizon = 1
-
-[sampler]
-chains = 2
-draws = 10
-
-[montecarlo]
-replications = 12
-score = ["coefficients", "covariance"]
-max_rhat = 1.3
-"""
-
 
 @pytest.fixture
 def tiny(tmp_path):
-    (tmp_path / "tiny.toml").write_text(TINY)
+    (tmp_path / "tiny.toml").write_text(TINY_EXPERIMENT)
     return tmp_path / "tiny.toml"
 
 

@@ -42,6 +42,28 @@ draws = 30
 file = "macro.csv"
 """
 
+TINY_EXPERIMENT = """
+[data.blank]
+periods = 30
+groups = { a = 2, b = 1 }
+
+[model]
+kind = "bvar"
+lags = 1
+own_lag = 0
+tightness = 0.1
+horizon = 1
+
+[sampler]
+chains = 2
+draws = 10
+
+[montecarlo]
+replications = 12
+score = ["coefficients", "covariance"]
+max_rhat = 1.3
+"""
+
 
 def panel(periods=48, series=8, groups=2, controls=1, seed=0):
     """Simulated data with one latent factor and a common cycle in volatility."""
