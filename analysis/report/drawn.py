@@ -69,7 +69,7 @@ def drawn_table(figure: Figure) -> pd.DataFrame:
             columns[name] = pd.Series(y, pd.MultiIndex.from_arrays([x, repeats]))
     if not columns:
         return pd.DataFrame()
-    table = pd.concat(columns, axis=1).sort_index().droplevel(1)
+    table = pd.concat(columns, axis=1).sort_index().droplevel(1).copy()  # in one block
     if all(map(is_dated, figure.axes)):
         months = (table.index.to_numpy() - 12 * 1970).astype(int).astype("datetime64[M]")
         return table.set_axis(pd.DatetimeIndex(months, name="Date")).reset_index()

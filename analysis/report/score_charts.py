@@ -21,8 +21,7 @@ def _dated(axes: Axes, due: pd.DatetimeIndex) -> None:
     margin = pd.DateOffset(months=int(len(due) == 1))
     charts.time_axis(axes, pd.DatetimeIndex([due[0] - margin, due[-1] + margin]))
     if (due[-1] - due[0]).days < 2 * 365:
-        ticks = due[:: -(-len(due) // 4)]
-        axes.set_xticks(charts.years(ticks), ticks.strftime("%Y-%m"))
+        axes.set_xticks(charts.years(due[:: -(-len(due) // 4)]))
 
 
 def gains(panels: Mapping[str, xr.DataArray], due: pd.DatetimeIndex, converged: bool) -> Figure:
@@ -86,11 +85,4 @@ def past(panels: Mapping[str, xr.Dataset], due: pd.DatetimeIndex, converged: boo
         handles = charts.draw_bands(axes, summary)
         handles += axes.plot(charts.years(due), own["outcome"], ".", color="black", ms=2)
         _dated(axes, due)
-        every = pd.concat([bands.to_pandas(), own["outcome"].to_series()], axis=1, sort=True)
-        if (
-            usual := every[~every.index.year.isin([2020, 2021])].dropna(how="all")
-        ).size > every.size / 2:
-            low, high = usual.min(axis=None), usual.max(axis=None)
-            shown, margin = axes.get_ylim(), 0.25 * (high - low)
-            axes.set_ylim(max(shown[0], low - margin), min(shown[1], high + margin))
     return sheet.finish(handles)

@@ -130,6 +130,8 @@ def _running(address: str) -> contextlib.closing[Cluster]:
 def open_cluster(
     scheduler: str | None, workers: int | None, scratch: Path
 ) -> contextlib.AbstractContextManager[Cluster]:
+    # Dask logs a last message to a closed worker with a traceback, after `silence_logs` has ended.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     if scheduler is None:
         return _local(workers or dask.system.CPU_COUNT, scratch)
     return _slurm(workers) if scheduler == "slurm" else _running(scheduler)

@@ -7,12 +7,15 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.patches import Patch
 
 from macrovol.analysis import charts
 from macrovol.analysis.recessions import NONE, US, calendar_of
+from macrovol.analysis.report import score_charts
 from macrovol.analysis.report.blocks import Table
+from macrovol.analysis.report.drawn import drawn_table
 from macrovol.analysis.report.multiples import multiples
 from macrovol.analysis.report.sections.robustness import strongest
 from macrovol.analysis.report.workbook import workbook
@@ -119,3 +122,13 @@ def test_a_combination_is_not_taken_for_one_setting():
     }
     medians = pd.Series({name: values[-1] for name, values in runs.items()})
     assert strongest(medians, settings) == ("prior", "model.tightness = 5")
+
+
+def test_a_short_track_record_has_months_for_ticks_and_dates_in_its_table():
+    due = pd.date_range("2025-11", periods=3, freq="MS")
+    gains = xr.DataArray([[1.0, 2.0, 3.0]], {"model": ["a"], "origin": due}, ("model", "origin"))
+    with charts.house_style(NONE):
+        figure = score_charts.gains({"CRPS": gains}, due, True)
+    ticks = [text.get_text() for text in figure.axes[0].get_xticklabels()]
+    assert ticks == ["2025-11", "2025-12", "2026-01"]
+    assert list(drawn_table(figure)["Date"]) == list(due)
