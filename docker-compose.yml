@@ -19,6 +19,7 @@ x-dask: &dask
   DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /keys/dask.pem
   DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__CERT: /keys/dask.pem
   DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT: /keys/dask.pem
+  DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "1" # or finished tasks' data stays in memory
   DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES: '["distributed.http.health"]'
   DASK_DISTRIBUTED__WORKER__HTTP__ROUTES: '["distributed.http.health"]'
 

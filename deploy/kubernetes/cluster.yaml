@@ -25,6 +25,7 @@ spec:
         - name: scheduler
           image: macrovol:0.3.0
           args: [dask, scheduler]
+          env: [{ name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "1" }] # saves memory
           ports:
             - { name: tcp-comm, containerPort: 8786 }
             - { name: http-dashboard, containerPort: 8787 }

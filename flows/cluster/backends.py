@@ -24,6 +24,8 @@ from macrovol.kernels.cache import cache_root
 CONNECT_SECONDS = 10
 START_SECONDS = 300  # imports from a network drive can take minutes
 STOP_SECONDS = 4.0
+# Dask would keep each connection's last thousand messages, and with them their tasks' data.
+SHORT_LOGS = {"distributed.admin.low-level-log-length": 1}
 WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -127,11 +129,17 @@ def _running(address: str) -> contextlib.closing[Cluster]:
     return contextlib.closing(cluster)
 
 
-def open_cluster(
+def _backend(
     scheduler: str | None, workers: int | None, scratch: Path
 ) -> contextlib.AbstractContextManager[Cluster]:
-    # Dask logs a last message to a closed worker with a traceback, after `silence_logs` has ended.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     if scheduler is None:
         return _local(workers or dask.system.CPU_COUNT, scratch)
     return _slurm(workers) if scheduler == "slurm" else _running(scheduler)
+
+
+@contextlib.contextmanager
+def open_cluster(scheduler: str | None, workers: int | None, scratch: Path) -> Iterator[Cluster]:
+    # Dask logs a last message to a closed worker with a traceback, after `silence_logs` has ended.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+    with dask.config.set(SHORT_LOGS), _backend(scheduler, workers, scratch) as cluster:
+        yield cluster

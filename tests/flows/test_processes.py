@@ -1,8 +1,10 @@
 """Children end with their families, also where there are no process groups, as on Windows."""
 
+import gc
 import os
 import subprocess
 import sys
+from fractions import Fraction
 
 import psutil
 import pytest
@@ -67,3 +69,15 @@ def test_workers_that_hang_are_given_up(tmp_path, monkeypatch):
         backends.open_cluster(None, 2, tmp_path) as cluster,
     ):
         cluster.wait_until_started()
+
+
+def test_the_data_of_finished_tasks_is_let_go(tmp_path):
+    def held():
+        gc.collect()
+        return sum(type(x) is Fraction and x.denominator == 7919 for x in gc.get_objects())
+
+    with backends.open_cluster(None, 1, tmp_path) as cluster:
+        cluster.wait_until_started()
+        for number in range(1, 21):
+            assert cluster.gather(len, [([Fraction(number, 7919)],)], "count", 0) == [1]
+        assert held() < 5
