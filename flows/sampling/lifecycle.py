@@ -219,7 +219,8 @@ def finish(
         return False
     outputs = kept_outputs(model, store.run(run_id).attrs["settings"]["sampler"]["keep"])
     unchecked = [name for name, output in outputs.items() if not output.checked]
-    groups["posterior"] = groups["posterior"].drop_vars(unchecked, errors="ignore")
+    stored = groups["posterior"]
+    groups["posterior"] = stored.drop_vars(unchecked, errors="ignore")
     if {(x.sizes["chain"], x.sizes["draw"]) for x in groups.values()} != {size[:2]}:
         return False
     tree = xr.DataTree.from_dict(groups | {"observed_data": data[["y"]], "moments": moments})
@@ -239,6 +240,9 @@ def finish(
         verdict["problems"] = with_one_remedy(verdict["problems"], stage)
         checking = time.monotonic() - began
         scores = {**model.scores(), **assessment.scores, **found.scores}
+        # The cautions need every parameter: its draws, unless its mean can stand in for them.
+        means = [name for name in unchecked if f"{name}_mean" in moments]
+        tree["posterior"] = stored.drop_vars(means, errors="ignore")
         cautions = [*found.cautions, *Review(store).check(run_id, settings, tree)]
     if not is_whole():
         return False
