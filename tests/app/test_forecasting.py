@@ -163,9 +163,8 @@ def test_the_report_has_fans_tables_and_a_ranking_on_common_periods(swept):
         x: swept[0][f"s/{x}"].attrs["scores"]["log_marginal_likelihood"] for x in ranking.index
     }
     assert ranking["lags=3,tightness=auto"] == scores["lags=3,tightness=auto"]
-    model = BvarSettings(lags=2, own_lag=0).build(data_of(np.log(LEVELS).diff().dropna()))
-    later = model.log_evidence()[0] - model.log_evidence(1)[0]
-    assert ranking["lags=2,tightness=0.2"] == pytest.approx(later)
+    model = BvarSettings(lags=2, own_lag=0).build(data_of(np.log(LEVELS).diff()[2:]))
+    assert ranking["lags=2,tightness=0.2"] == pytest.approx(model.log_evidence()[0])
 
 
 SIGNS = """

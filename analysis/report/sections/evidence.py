@@ -21,7 +21,8 @@ MOST_ROWS, MOST_GROUPS = 30, 4
 TEXT = (
     "The marginal likelihood is the chance that a VAR, with its prior, gave to the data, and it "
     "scores one-step forecasts made through the sample. Higher is better: a gap of 3 means odds of "
-    "20 to 1. Only VARs of the same data are ranked, on the periods that the longest lags leave."
+    "20 to 1. Only VARs of the same data and exogenous regressors are ranked, on the periods that "
+    "the longest lags leave."
 )
 
 
@@ -43,15 +44,20 @@ def _hyperparameters(subject: Subject) -> list[Block]:
 
 
 def _rivals(subject: Subject) -> list[list[Entry]]:
-    """The conjugate VARs that explain the same complete data, in any order of its series."""
+    """The conjugate VARs that explain the same complete data, in any order of its series.
+
+    They have the same exogenous regressors too, whose all but flat prior costs an arbitrary amount.
+    """
     groups: dict[str, list[Entry]] = {}
     for entry in subject.of_kind("bvar"):
         if entry.model.get("prior", "conjugate") == "conjugate" and not (
             entry.has("gaps") or entry.model.get("uncertainty") == "draws"
         ):
-            y = subject.run(entry).group("observed_data")["y"].to_pandas().sort_index(axis=1)
-            key = hashlib.sha256(y.to_csv(float_format="%.7g").encode()).hexdigest()
-            groups.setdefault(key, []).append(entry)
+            data, key = subject.store.writer(entry.id).data(), hashlib.sha256()
+            for name in (name for name in ("y", "exogenous") if name in data):
+                table = data[name].to_pandas().sort_index(axis=1)
+                key.update(table.to_csv(float_format="%.7g").encode())
+            groups.setdefault(key.hexdigest(), []).append(entry)
     return [entries for entries in groups.values() if len(entries) > 1]
 
 
@@ -68,26 +74,37 @@ def _scales_differ(subject: Subject, entries: list[Entry]) -> bool:
     return len(set(map(BvarSettings.scales_before_2020, map(_settings, entries), data))) > 1
 
 
-def _score(subject: Subject, entry: Entry, lags: int) -> tuple[float, float]:
-    """ln p(the periods after so many initial ones | those), with its Monte Carlo error."""
+def _training(subject: Subject, entries: list[Entry]) -> int:
+    """The periods that settle the constant, if only some rivals would pay for its flat prior."""
+    if len({(x.constant, bool(x.single_unit_root)) for x in map(_settings, entries)}) == 1:
+        return 0
+    return 1 + subject.store.writer(entries[0].id).data().sizes.get("regressor", 0)
+
+
+def _score(subject: Subject, entry: Entry, lags: int, training: int) -> tuple[float, float]:
+    """ln p(the later periods | `lags` initial ones and the training), with its Monte Carlo error.
+
+    A VAR with fewer lags loses its first rows. It would gain by learning from them.
+    """
     scores, early = entry.attrs["scores"], lags - entry.model["lags"]
     value, error = (scores.get(f"log_marginal_likelihood{each}") for each in ("", "_se"))
-    if value is None or early:
-        evidence = _settings(entry).build(subject.store.writer(entry.id).data())
-        log_evidence = evidence.log_evidence  # type: ignore[attr-defined]
-        value, error = log_evidence() if value is None else (value, error)
-        first, its_error = log_evidence(early) if early else (0, 0)
-        return value - first, math.hypot(error or 0, its_error)
-    return value, error or 0
+    if value is not None and not (early or training):
+        return value, error or 0
+    data = subject.store.writer(entry.id).data().isel(time=slice(early, None))
+    log_evidence = _settings(entry).build(data).log_evidence  # type: ignore[attr-defined]
+    value, error = log_evidence()
+    first, its_error = log_evidence(training) if training else (0, 0)
+    return value - first, math.hypot(error, its_error)
 
 
 def _ranked(subject: Subject, entries: list[Entry], number: int) -> tuple[Table, str]:
-    lags = max(entry.model["lags"] for entry in entries)
-    rows = [(x.label, x.model["lags"], *_score(subject, x, lags)) for x in entries]
+    lags, training = max(x.model["lags"] for x in entries), _training(subject, entries)
+    rows = [(x.label, x.model["lags"], *_score(subject, x, lags, training)) for x in entries]
     frame = pd.DataFrame(rows, columns=["Run", "Lags", SCORE, "MC error"])
     frame = frame.sort_values(SCORE, ascending=False, kind="stable", ignore_index=True)
     frame[GAP] = frame[SCORE] - frame[SCORE][0]
-    caption = f"VARs of the same data, ranked on {span(subject.sample(entries[0])[lags:])}."
+    periods = subject.sample(entries[0])[lags + training :]
+    caption = f"VARs of the same data, ranked on {span(periods)}."
     if _scales_differ(subject, entries):
         caption += " Only some have priors that are scaled before 2020, which counts too."
     finding = (
