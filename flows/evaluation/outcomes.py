@@ -80,7 +80,7 @@ def outcomes_of(
 ) -> tuple[np.ndarray, list[str]]:
     """(origin, horizon, series), in the chosen release, and any notes."""
     design, notes = entrant.design, list[str]()
-    due = pd.period_range(origins[0] + design.horizons[0], origins[-1] + design.horizons[-1])
+    due = pd.PeriodIndex(sorted({x + horizon for x in origins for horizon in design.horizons}))
     table = newest.reindex(due)
 
     def values_in(month: str) -> pd.DataFrame:

@@ -217,7 +217,7 @@ def _plan_forecast(
     )
     try:
         effects = settings.build(_as_seen(model, source.data))
-        effects.require_reachable()
+        effects.require_reachable(turned.model.scheme.zeros if turned else ())
     except ModelError as error:
         message = str(error).replace("forecast.", f"{ahead.section}.")
         raise StudyError(f'In the run "{source.label}": {message}') from None

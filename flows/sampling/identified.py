@@ -84,7 +84,8 @@ class Identifying(Weighing):
                 "effective_draws": effective,
                 "share_passing": findings.pass_rate(search, shares),
             },
-            cautions=findings.weak_instrument(search, described),
+            cautions=findings.weak_instrument(search, described)
+            + findings.sparse_instrument(search),
             groups={IDENTIFICATION: described} if described else {},
             verdict={"ess_bulk": effective},
             seconds=seconds,

@@ -39,6 +39,9 @@ class BvarAdapter(Adapter):
         if self.uncertainty is not None:
             self.reads.append("uncertainty_draw")
         self.processes = ["pandemic_scales", "pandemic_decay"] * settings.pandemic
+        if settings.pandemic:
+            self.ages = pandemic.ages_of(data)[self.initial :]
+            self.scaled = int((self.ages >= 0).sum())
 
     def _system(self, draw: Draw) -> System:
         impact = impact_of(draw["covariance"], self.settings.leading)
@@ -59,11 +62,16 @@ class BvarAdapter(Adapter):
             system, np.broadcast_to(self.y, history), innovations_of(system, self.y), variances
         )
 
+    def _scales_at(self, ages: Array, draws: Draw) -> Array:
+        return pandemic.scales_at(ages, *map(draws.__getitem__, self.processes))
+
+    def scales(self, draws: Draw) -> Array:
+        return self._scales_at(self.ages, draws) if self.processes else super().scales(draws)
+
     def future(self, rng: Generator, draws: Draw, horizon: int) -> Future:
         sizes = super().future(rng, draws, horizon).sizes
         if self.settings.pandemic:
-            ages = pandemic.ages_of(self.data)[-1] + 1 + np.arange(horizon)
-            sizes *= pandemic.scales_at(ages, *map(draws.__getitem__, self.processes))[..., None]
+            sizes *= self._scales_at(self.ages[-1] + 1 + np.arange(horizon), draws)[..., None]
         return Future(sizes)
 
     def drift(self, system: System, draws: Draw, exogenous: Array) -> Array:

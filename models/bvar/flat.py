@@ -41,8 +41,9 @@ class FlatBvar(ConjugateBvar):
         pivots = np.diag(np.asarray(np.linalg.qr(columns, mode="r")))
         if (abs(pivots) <= COLLINEAR * np.linalg.norm(columns, axis=0)).any():
             raise ModelError(
-                "A series is an exact combination of the others and their lags, so "
-                f'prior = "flat" has no posterior. {REMEDY}'
+                "A series or an exogenous regressor is an exact combination of the others, their "
+                'lags and the constant, as a full set of seasonal dummies is. So prior = "flat" '
+                'has no posterior. Remove it, or use prior = "conjugate".'
             )
         return conjugate.least_squares(*regression)
 

@@ -75,6 +75,7 @@ class Adapter(ABC):
     # Whether P's columns are the named shocks. If not, those are the Cholesky shocks of P s² P′.
     is_labelled = True
     has_random_sizes = False
+    scaled = 0  # how many of the last periods have `scales` other than 1
 
     @abstractmethod
     def form(self, draw: Draw) -> Form:
@@ -90,6 +91,10 @@ class Adapter(ABC):
     def future(self, rng: Generator, draws: Draw, horizon: int) -> Future:
         """For a stack of draws. Unless a model says otherwise, every size is 1."""
         return Future(np.ones((len(draws[self.reads[0]]), horizon, len(self.shocks))))
+
+    def scales(self, draws: Draw) -> Array:
+        """(draws, T): how many times their usual size all shocks are, given the `processes`."""
+        return np.ones((len(draws[self.reads[0]]), self.data.sizes["time"] - self.initial))
 
     def drift(self, system: System, draws: Draw, exogenous: Array) -> Array:
         """The constant (draws, H or 1, m), given the regressors' values (H, any) to come."""

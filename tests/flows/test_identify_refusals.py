@@ -47,6 +47,14 @@ REFUSED = [
     (one(unmoved=["a"]), "nothing to fix its sign"),
     (bounded({"series": "a", "below": 0.5}), "nothing to fix its sign"),
     (one(events=[CRASH | {"role": "largest"}]), "nothing to fix its sign"),
+    (
+        one(rises=["b"], unmoved=["a"], events=[CRASH | {"role": "largest"}]),
+        "the shock leaves that series unmoved",
+    ),
+    (
+        {"shocks": {name: {"max_share": {"series": "a", "horizon": 0}} for name in "xy"}},
+        "nothing is left for it to explain",
+    ),
     (one(**UP, falls=["b", "a"]), 'meet "a rises on impact" and "a falls on impact". Remove'),
     (one(**UP, unmoved=["a"]), '"a rises on impact" and "a does not move on impact"'),
     (bounded({"series": "a", "horizons": 2, "below": -1}, **UP, horizons=[0, 3]), "contradictory"),

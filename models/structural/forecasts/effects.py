@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
+from scipy.linalg import null_space
 
 from macrovol.models.effects import Effects
 from macrovol.models.protocol import Array, Draw, ModelError, Output, labels_of, named
@@ -32,6 +33,8 @@ RATES = (
     "The level and the yearly growth of a series that came as a growth rate are sums of its rates: "
     "{}. If those are annualised, divide by the periods in a year."
 )
+STILL, MOVED = 1e-7, 1e-4  # of a sum of standardised regressors: in the sample, and after it
+LAST_YEAR = 2260  # that a stored date can have
 PAST_YEARS = 8  # of history, for charts
 BLOCK_BYTES, MOST_BLOCK = 48 * 2**20, 250
 ROOT_WORK = 3e7  # for a block, since eigenvalues cost the cube of a matrix's order
@@ -74,6 +77,8 @@ class Forecast(Effects):
         self.past = min(PAST_YEARS * periods_a_year(data), data.sizes["time"] - adapter.initial)
         self.measures = Measures(adapter.data, settings.cumulated(series), self.past, self.horizon)
         self.periods = self.measures.periods[self.measures.end :]
+        if self.periods[-1].year > LAST_YEAR:
+            raise ModelError(f"The forecast would run past {LAST_YEAR}. Lower forecast.horizon.")
         self.regressors = labels_of(data, "regressor") if "exogenous" in data else []
         self.exogenous = self._exogenous(data, outlook)
         self.conditions = [
@@ -119,9 +124,12 @@ class Forecast(Effects):
 
     def _exogenous(self, data: xr.Dataset, outlook: Read) -> Array:
         """(H, regressors). A stated path takes the place of the data's own."""
-        require_known(
-            "forecast.exogenous", outlook.exogenous, self.regressors or ["none"], "regressors"
-        )
+        if outlook.exogenous and not self.regressors:
+            raise ModelError(
+                "forecast.exogenous gives paths, but the VAR has no exogenous regressors. Name "
+                "them in data.exogenous, or fix a series' path in a scenario."
+            )
+        require_known("forecast.exogenous", outlook.exogenous, self.regressors, "regressors")
         values = np.full((self.horizon, len(self.regressors)), np.nan)
         if "exogenous_ahead" in data:
             known = data["exogenous_ahead"].values[: self.horizon]
@@ -139,19 +147,23 @@ class Forecast(Effects):
         return values
 
     def _require_estimated(self, data: xr.Dataset) -> None:
-        """A regressor that never moves in the sample has the coefficient of its flat prior."""
+        """A sum of regressors that never moves in the sample has its flat prior's coefficient."""
         past = data["exogenous"].values[self.adapter.initial :]
-        every = [
-            self.exogenous,
-            *(self._replaced(self.exogenous, x.exogenous) for x in self.conditions),
-        ]
-        is_new = (np.ptp(past, axis=0) == 0) & (np.concatenate(every) != past[0]).any(axis=0)
-        for column in np.flatnonzero(is_new):
-            raise ModelError(
-                f'The exogenous regressor "{self.regressors[column]}" is constant in the sample '
-                "and moves in the forecast, so its effect is unknown. Remove it, or change the "
-                "sample."
+        center, spread = past.mean(axis=0), np.where(np.ptp(past, axis=0), past.std(axis=0), 1)
+        still = null_space((past - center) / spread, STILL)
+        stated = (self._replaced(self.exogenous, each.exogenous) for each in self.conditions)
+        moves = (np.concatenate([self.exogenous, *stated]) - center) / spread @ still @ still.T
+        if names := [
+            f'"{x}"' for x in np.compress(abs(moves).max(axis=0) > MOVED, self.regressors)
+        ]:
+            problem = (
+                f"regressors {', '.join(names)} move as one in the sample and apart in the "
+                "forecast, so their effects are unknown. Remove one"
+                if names[1:]
+                else f"regressor {names[0]} is constant in the sample and moves in the forecast, "
+                "so its effect is unknown. Remove it"
             )
+            raise ModelError(f"The exogenous {problem}, or change the sample.")
 
     def _replaced(self, values: Array, stated: Mapping[str, Array]) -> Array:
         values = values.copy()
@@ -159,8 +171,11 @@ class Forecast(Effects):
             np.copyto(values[:, self.regressors.index(name)], path, where=np.isfinite(path))
         return values
 
-    def require_reachable(self) -> None:
-        """Before any sampling, on a VAR with random values wherever this one has no zero."""
+    def require_reachable(self, zeros: Sequence[tuple[str, str, int]] = ()) -> None:
+        """Before any sampling, on a VAR with random values wherever this one has no zero.
+
+        `zeros` are those of identified shocks: each shock, series and horizon.
+        """
         rng, moved, names = np.random.default_rng(0), self.adapter.moved(), self.measures.names
         slopes = rng.normal(0, 1 / len(moved), (1, self.adapter.initial, len(moved), len(moved)))
         for conditions in (each for each in self.conditions if each.parts or each.scenario.shocks):
@@ -179,9 +194,11 @@ class Forecast(Effects):
                 else:
                     impact = moved[:, [self.adapter.shocks.index(name) for name in shocks]]
             impact = (impact * rng.uniform(1, 2, impact.shape))[None]
-            design = paths.design_of(
-                dynamics.responses(slopes, impact, self.horizon - 1), conditions
-            )
+            responses = dynamics.responses(slopes, impact, self.horizon - 1)
+            for shock, series, step in zeros:
+                columns = np.isin(shocks, shock).nonzero()[0]
+                responses[:, step : step + 1, names.index(series), columns] = 0
+            design = paths.design_of(responses, conditions)
             try:
                 paths.Projection(design.reshape(*design.shape[:2], -1))
             except paths.Unreached as error:

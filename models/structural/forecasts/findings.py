@@ -27,15 +27,19 @@ def describe(
 ) -> xr.Dataset:
     """The group `outlook`. Under the model, a squared strain is χ² with a degree for each value.
 
+    Named shocks that must offset the others do so easily in a few draws and wildly in the rest, so
+    the median draw judges such a scenario.
+
     Its time is the end of the sample, over which it has the measures' posterior means.
     """
     counts = np.array([0, *(len(each.rows) for each in forecast.conditions)])
     chances = chdtrc(counts.clip(1), np.nan_to_num(strains, nan=np.inf))
+    is_driven = [False, *(bool(each.scenario.shocks) for each in forecast.conditions)]
     by_scenario = {
         "effective_draws": [effective_draws(each) for each in log_weights.T],
         "conditions": counts,
         "strain": np.sqrt(np.nanmedian(strains, axis=0)),
-        "plausibility": chances.mean(axis=0),
+        "plausibility": np.where(is_driven, np.median(chances, axis=0), chances.mean(axis=0)),
         "is_weighted": [
             0,
             *(x.scenario.is_weighted and bool(x.parts) for x in forecast.conditions),
@@ -65,6 +69,8 @@ def cautions(forecast: Forecast, found: xr.Dataset) -> list[dict[str, Any]]:
                 "little like it, so its answer is an extrapolation. Check the paths' units and "
                 "their measure, or ease the scenario."
             )
+            if conditions.scenario.shocks:
+                text += " Its shocks must also offset all the others: name more, or fix less."
             messages.append(("strained-scenario", text, names))
         scenario = conditions.scenario
         is_exact = not all(part.sd.all() for part in conditions.parts)

@@ -21,6 +21,7 @@ from macrovol.models.structural.forecasts.measures import LARGEST
 from macrovol.models.structural.form import Future, sizes_of
 
 DEPENDENT = 1e-11  # what the earlier conditions leave of one, as a share of its length
+UNMOVED = 1e-6  # what some shocks do to one, as a share of what all do: draws have 7 digits
 
 
 class Unreached(ArithmeticError):
@@ -69,28 +70,27 @@ def design_of(responses: Array, conditions: Conditions | Sums) -> Array:
 
 
 class Projection:
-    """Onto conditions on standard normal shocks, whose matrix is `design` (draws, k, any)."""
+    """Onto conditions on standard normal shocks, whose matrix is `design` (draws, k, any).
 
-    def __init__(self, design: Array) -> None:
+    A condition that they move by no more than `floor` (draws, k) is out of their reach.
+    """
+
+    def __init__(self, design: Array, floor: Array | float = 0.0) -> None:
         spare = max(0, design.shape[1] - design.shape[2])
         basis, root = np.linalg.qr(np.pad(design, ((0, 0), (0, 0), (0, spare))).mT)
         pivots, lengths = abs(root.diagonal(axis1=1, axis2=2)), np.linalg.norm(design, axis=2)
-        is_fixed = pivots <= DEPENDENT * lengths
+        is_fixed = pivots <= np.maximum(DEPENDENT * lengths, floor)
         if (numbers := np.flatnonzero(is_fixed.mean(axis=0) > 0.5)).size:
             raise Unreached(int(numbers[0]))
         self.basis, self.root = basis, root + is_fixed[:, None] * np.eye(root.shape[1]) / LARGEST
         self.log_volume = np.log(pivots + is_fixed / LARGEST).sum(axis=1)
-
-    def least(self, needed: Array) -> Array:
-        """D⁺ needed, in the `basis`."""
-        return np.asarray(np.linalg.solve(self.root.mT, needed[..., None])[..., 0])
 
     def __call__(self, needed: Array, noise: Array) -> Paths:
         """The noise e (draws, any), given that D times it is `needed`: e + D⁺ (needed − D e).
 
         With D′ = basis · root, the log weight is −½ |root′⁻¹ needed|² − ln |root|.
         """
-        least = self.least(needed)
+        least = np.linalg.solve(self.root.mT, needed[..., None])[..., 0]  # D⁺ needed, in the basis
         moved = noise + apply(self.basis, least - apply(self.basis.mT, noise))
         strain = (least**2).sum(axis=1)
         return Paths(moved, -strain / 2 - self.log_volume, strain)
@@ -111,7 +111,8 @@ def at_once(
     """Without feedback. `needed` is f − C m.
 
     `driving` (draws, S, any) are the innovations of the only shocks that may move. The other shocks
-    then keep their draws (Antolín-Díaz, Petrella and Rubio-Ramírez, 2021).
+    then keep their draws (Antolín-Díaz, Petrella and Rubio-Ramírez, 2021), and offsetting those is
+    part of the strain.
     """
     design, flat = design * sizes[:, None], (len(noise), needed.shape[1], -1)
     if driving is None:
@@ -121,10 +122,10 @@ def at_once(
         axes = np.linalg.qr(driving[:, None] / sizes[..., None])[0]  # in the space of ε, by period
         own = apply(axes.mT, noise)
         others = noise - apply(axes, own)
-        projection = Projection((design.swapaxes(1, 2) @ axes).swapaxes(1, 2).reshape(flat))
+        floor = UNMOVED * np.linalg.norm(design.reshape(flat), axis=2)
+        projection = Projection((design.swapaxes(1, 2) @ axes).swapaxes(1, 2).reshape(flat), floor)
         left = needed - apply(design.reshape(flat), others.reshape(len(noise), -1))
         found = projection(left, own.reshape(len(own), -1))
-        found = found._replace(strain=(projection.least(needed) ** 2).sum(axis=1))
         noise = others + apply(axes, found.values.reshape(own.shape))
     return found._replace(values=simulated(start, sizes * noise))
 

@@ -11,6 +11,7 @@ from macrovol.models.structural.identification import wording
 from macrovol.models.structural.identification.narratives import Clause, Placed
 from macrovol.models.structural.identification.restrictions import (
     CORRELATION,
+    RESPONSE,
     VALUE,
     Column,
     Restriction,
@@ -76,6 +77,29 @@ def _require_roles_apart(roles: Sequence[Placed]) -> None:
             raise ModelError(f"In identify.shocks, {first} contradicts {second}. Remove one.")
 
 
+def _require_moved(roles: Sequence[Placed], columns: Sequence[Column]) -> None:
+    zeros = {column.name: column.zeros for column in columns}
+    for each in (x for x in roles if x.event.role != "smallest"):
+        assert each.series is not None
+        terms = (Term(RESPONSE, each.series, step) for step in range(len(each.window)))
+        if all(term in zeros[each.shock] for term in terms):
+            raise ModelError(
+                f'identify.shocks.{each.shock} is contradictory: "{wording.of_event(each.event)}" '
+                "cannot hold, since the shock leaves that series unmoved. Remove one of the two."
+            )
+
+
+def _require_shares_left(columns: Sequence[Column]) -> None:
+    """h + 1 shocks explain all of a series' forecast error at horizon h."""
+    for at, column in enumerate(columns):
+        same = [x.name for x in columns[:at] if x.max_share == column.max_share]
+        if column.max_share and len(same) > column.max_share.horizon:
+            raise ModelError(
+                f"identify.shocks.{column.name} has the max_share of {', '.join(same)}, and "
+                "nothing is left for it to explain. Give it another series or a longer horizon."
+            )
+
+
 def require_consistent(columns: Sequence[Column], clauses: Sequence[Clause]) -> None:
     stated = {column.name: _stated(column) for column in columns}
     for name, own in stated.items():
@@ -96,4 +120,7 @@ def require_consistent(columns: Sequence[Column], clauses: Sequence[Clause]) -> 
                 f'identify.either is contradictory: "{clause.words}" cannot hold beside the '
                 "shocks' own events. Remove or loosen one."
             )
-    _require_roles_apart([x.events[0] for x in clauses if x.has_role and len(x.events) == 1])
+    roles = [x.events[0] for x in clauses if x.has_role and len(x.events) == 1]
+    _require_roles_apart(roles)
+    _require_moved(roles, columns)
+    _require_shares_left(columns)

@@ -11,7 +11,7 @@ from macrovol.models.effects import Effects
 from macrovol.models.protocol import Array, Draw, ModelError, Output, named
 from macrovol.models.structural import dynamics
 from macrovol.models.structural.effects import FACTOR_OUTPUTS, OUTPUTS
-from macrovol.models.structural.form import Adapter, named_apart
+from macrovol.models.structural.form import Adapter, named_apart, stack_of
 from macrovol.models.structural.identification.consistency import require_consistent
 from macrovol.models.structural.identification.names import Names
 from macrovol.models.structural.identification.reduced import Reduced
@@ -27,8 +27,8 @@ SOURCES = {
     for dim in ("chain", "draw")
 }
 UNWEIGHTED = (
-    "Events have no narrative weights under stochastic volatility, where the shocks are not "
-    "standard normal."
+    "Events have no narrative weights under stochastic volatility, or if any falls under the "
+    "pandemic's scaling. The shocks are not standard normal there."
 )
 
 
@@ -68,14 +68,16 @@ class Identified(Effects):
         names, self.fixed = Names(data, adapter.initial), len(adapter.factors)
         self.horizon, series = settings.tracing.horizon, names.all_series
         self.units, self.y = Units(data, settings.cumulated(series)), data["y"].values
-        self.search = Search(scheme, names, self.units.scale, self.fixed, settings.is_volatile)
+        normal = 0 if settings.is_volatile else len(names.periods) - adapter.scaled
+        self.search = Search(scheme, names, self.units.scale, self.fixed, normal)
         at = scheme.covariance_at
         self.dates = names.window("covariance_at", at, at) if at else None
         self.reads = [*adapter.reads, *(adapter.paths if at else ())]
+        self.has_scales = bool(adapter.scaled and scheme.outside_series)
+        self.reads += adapter.processes if self.has_scales else ()
         has_roles = any(clause.has_role for clause in self.search.clauses)
-        self.notes = [UNWEIGHTED] * (
-            has_roles and settings.is_volatile and scheme.narrative_weights
-        )
+        is_unweighted = has_roles and scheme.narrative_weights and not self.search.is_normal
+        self.notes = [UNWEIGHTED] * is_unweighted
 
         shocks = named_apart(adapter.factors, [*scheme.shocks, *dict.fromkeys(scheme.generalised)])
         self.has_rest = len(scheme.shocks) < len(series)
@@ -117,7 +119,10 @@ class Identified(Effects):
         require_consistent(self.search.columns, self.search.clauses)
 
     def reduced(self, draws: Sequence[Draw]) -> Reduced:
-        return Reduced.of(self.adapter.forms(draws), self.fixed, self.dates)
+        reduced = Reduced.of(self.adapter.forms(draws), self.fixed, self.dates)
+        if not self.has_scales:
+            return reduced
+        return reduced._replace(scales=self.adapter.scales(stack_of(draws, self.reads)))
 
     def in_units(self, responses: Array) -> dict[str, Array]:
         """From the responses (draws, h, n, any) of the series as the model has them."""

@@ -17,6 +17,7 @@ from macrovol.models.structural.identification.reduced import Reduced
 from macrovol.models.structural.identification.search import Search
 
 WEAK = 10  # a first-stage F
+FEW_DATES = 8  # effective ones, of an instrument
 TOGETHER = "all of these at once"
 SETS = {"responses": "identified_set", "level_responses": "level_identified_set"}
 MEANINGS = {
@@ -87,7 +88,7 @@ def _sets(rng: Generator, identified: Identified, mean: Reduced) -> dict[str, xr
 
 def _strength(identified: Identified, mean: Reduced, instrument: int) -> dict[str, xr.DataArray]:
     dates, values = identified.search.names.known(instrument)
-    residuals = (mean.shocks @ mean.system.impact.mT)[0, dates, identified.fixed :]
+    residuals = (mean.steady(dates) @ mean.system.impact.mT)[0, :, identified.fixed :]
     coords = {"series": identified.coords["series"]}
     return {k: xr.DataArray(x, coords, "series") for k, x in first_stage(residuals, values).items()}
 
@@ -124,3 +125,20 @@ def weak_instrument(search: Search, found: Mapping[Any, xr.DataArray]) -> list[d
     )
     caution = {"check": "weak-instrument", "message": message, "series": [series], "dates": []}
     return [caution | {"remedy": {}}] if min(plain, robust) < WEAK else []
+
+
+def sparse_instrument(search: Search) -> list[dict[str, Any]]:
+    """A caution if few dates hold its variance: (Σ z²)² / Σ z⁴ is k for a dummy on k of many."""
+    if not search.columns or (place := search.columns[0].instrument) is None:
+        return []
+    dates, values = search.names.known(place)
+    squares = (values - values.mean()) ** 2
+    count, largest = squares.sum() ** 2 / (squares @ squares), dates[squares.argmax()]
+    message = (
+        f'The instrument "{search.names.all_outside[place]}" varies on too few dates: they are '
+        f"worth {count:.1f}, where {FEW_DATES} are needed, and {search.names.periods[largest]} "
+        "counts most. Its F then means little, and the bands are too narrow. State those dates as "
+        "events, beside sign restrictions, or leave an extreme one out."
+    )
+    caution = {"check": "sparse-instrument", "message": message, "series": [], "dates": []}
+    return [caution | {"remedy": {}}] if count < FEW_DATES else []

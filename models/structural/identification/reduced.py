@@ -12,13 +12,15 @@ from macrovol.models.structural.form import Form, System, innovations_of
 class Reduced(NamedTuple):
     """Each array has the draws as its first axis. The residuals are `impact` P times `shocks`.
 
-    The first `fixed` shocks are those of volatility factors, which no rotation turns.
+    The first `fixed` shocks are those of volatility factors, which no rotation turns. `scales`
+    (draws, T) are a pandemic's, where outside series are compared with the shocks.
     """
 
     system: System
     history: Array
     shocks: Array
     fixed: int
+    scales: Array | None = None
 
     @classmethod
     def of(cls, forms: Form, fixed: int, dates: range | None = None) -> "Reduced":
@@ -37,13 +39,20 @@ class Reduced(NamedTuple):
         impact = means["impact"].copy()
         impact[fixed:, fixed:] = np.linalg.cholesky(means["covariance"])
         system = System(means["constant"][None], means["slopes"][None], impact[None])
-        history = means["history"][None]
-        return cls(system, history, innovations_of(system, history), fixed)
+        history, scales = means["history"][None], means.get("scales")
+        shocks = innovations_of(system, history)
+        return cls(system, history, shocks, fixed, None if scales is None else scales[None])
 
     def sums(self) -> dict[str, Array]:
         turned = self.system.impact[:, self.fixed :, self.fixed :]
         every = self.system._asdict() | {"history": self.history, "covariance": turned @ turned.mT}
-        return {name: values.sum(axis=0) for name, values in every.items()}
+        every["scales"] = self.scales
+        return {name: values.sum(axis=0) for name, values in every.items() if values is not None}
+
+    def steady(self, dates: Array) -> Array:
+        """The shocks of these periods over their scales, so that no few outweigh the rest."""
+        shocks = self.shocks[:, dates]
+        return shocks if self.scales is None else shocks / self.scales[:, dates, None]
 
     def long_run(self) -> Array:
         """(draws, m, S): the sum of all responses, (I − Σₗ Bₗ)⁻¹ P."""

@@ -201,6 +201,17 @@ class Scheme(Table):
         )
         return list(dict.fromkeys(filter(None, named)))
 
+    @property
+    def zeros(self) -> list[tuple[str, str, int]]:
+        """Each shock, series and horizon at which a response is zero, but for the long run."""
+        return [
+            (name, each.series, step)
+            for name, shock in self.shocks.items()
+            for each in shock.on_responses
+            if each.equals is not None and not isinstance(each.horizons, str)
+            for step in range(each.horizons[0], each.horizons[1] + 1)
+        ]
+
     def essentials(self) -> dict[str, Any]:
         """Those that differ from their defaults, and the shocks' order, which a hash would lose."""
         chosen = self.model_dump(mode="json", exclude_defaults=True)

@@ -47,11 +47,12 @@ def _starts(lengths: list[int]) -> Array:
 
 
 class Search:
-    """`scale` leads from the model's units to the series' own. `fixed` counts the factors."""
+    """`scale` leads from the model's units to the series' own. `fixed` counts the factors.
 
-    def __init__(
-        self, scheme: Scheme, names: Names, scale: Array, fixed: int, is_volatile: bool
-    ) -> None:
+    The shocks are standard normal in the first `normal` periods, as narrative weights need.
+    """
+
+    def __init__(self, scheme: Scheme, names: Names, scale: Array, fixed: int, normal: int) -> None:
         self.scheme, self.names, self.scale, self.fixed = scheme, names, scale, fixed
         self.generalised = [
             names.series("generalised", x) for x in dict.fromkeys(scheme.generalised)
@@ -65,7 +66,8 @@ class Search:
         self.is_weighted = bool(self.set_identified) and scheme.prior == "joint"
 
         self.clauses = list(clauses_of(scheme, names))
-        weighs = self.is_weighted and scheme.narrative_weights and not is_volatile
+        self.is_normal = all(max(x.periods) < normal for x in self.clauses)
+        weighs = self.is_weighted and scheme.narrative_weights and self.is_normal
         self.narratives = Narratives(self.clauses, [""] * fixed + order, weighs)
 
         restrictions = [each for column in columns for each in column.inequalities]
@@ -98,7 +100,7 @@ class Search:
     def _centred(self, reduced: Reduced, outside: int) -> tuple[Array, Array]:
         """The shocks that turn and an outside series, on its dates and less their means there."""
         dates, values = self.names.known(outside)
-        shocks = reduced.shocks[:, dates, self.fixed :]
+        shocks = reduced.steady(dates)[..., self.fixed :]
         return shocks - shocks.mean(axis=1, keepdims=True), values - values.mean()
 
     def _linear(self, terms: list[Term], reduced: Reduced, responses: Responses) -> Array:
