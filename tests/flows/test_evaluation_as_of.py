@@ -124,7 +124,9 @@ def test_missing_vintages_and_rebased_levels_are_named(tmp_path):
     assert list(map(str, run.origins)) == ["2018-01", "2018-03"]
     assert run.measures == {"a": "growth", "b": "growth", "c": "series"}
     assert "for 1 origin, left out: 2018-02" in plan.notes[0]
-    assert "lacks the early releases of 3 periods" in plan.notes[1]
+    assert (
+        "of 2 periods, so later ones stand in as their outcomes: 2018-04, 2018-06" in plan.notes[1]
+    )
     assert "rebased" not in " ".join(plan.cautions)
     plan = evaluation_of(path, {"evaluate.real_time": True, "evaluate.measure": "series"})
     assert 'The level of "a" differs widely' in " ".join(plan.cautions)
