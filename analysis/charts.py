@@ -182,10 +182,11 @@ def years(time: pd.DatetimeIndex) -> Any:
 
 
 def year_axis(axes: Axes, first: float, last: float, ticks: int = 7) -> None:
-    """Whole years across, or half-years where there would be too few."""
+    """Whole years across, or months where there would be too few."""
     axes.set_xlim(first, last)
     whole = MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-    axes.xaxis.set_major_locator(whole if last - first >= 1.5 else MultipleLocator(0.5))
+    months = next((step for step in (1, 3, 6) if 12 * (last - first) < 3 * step), None)
+    axes.xaxis.set_major_locator(MultipleLocator(months / 12) if months else whole)
     axes.xaxis.set_major_formatter(framing.Years())
 
 

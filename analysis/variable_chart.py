@@ -22,6 +22,7 @@ COLOURS = (*response_charts.COLOURS, *(charts.PALETTE[at] for at in (1, 7, 0, 4,
 MOST_RUNS = 1 + len(COLOURS)
 GRID = {"horizon", "series", "shock"}
 GRID_COLUMNS = 6
+CHANCE = " (probability)"
 MOST_EDGED = 80  # periods, past which other runs' bands would hide the lines
 
 Runs = Mapping[str, Plotted]  # by their names in the legend
@@ -44,6 +45,11 @@ def require_drawable(runs: Runs) -> None:
         if across(values) != across(first.values):
             raise StoreError(
                 f"{values.name} has other dimensions in {name} than in {lead}. Chart them apart."
+            )
+        if across(values) == "horizon" and each.unit != first.unit:
+            raise StoreError(
+                f"The horizons of {name} are {each.unit}s, and those of {lead} are {first.unit}s. "
+                "Chart them apart."
             )
         if each.count > (most := room(first, len(runs))):
             dim = max(sizes := panel_sizes(values), key=sizes.__getitem__)
@@ -101,7 +107,14 @@ def _lead(axes: Axes, first: Plotted, part: xr.Dataset) -> None:
         past = first.past.sel(series=part["series"].item()).to_series().dropna()
         axes.plot(charts.years(past.index), past.to_numpy(), color="black", lw=0.9)
         part = fans.joined(past, part)
+    is_known = part["q50"].notnull().values
+    if not (is_known[1:] & is_known[:-1]).any():  # as a quarterly series among months
+        part = part.isel({str(across(first.values)): is_known})
     charts.draw_bands(axes, part)
+    if is_known.sum() == 1:
+        x = charts.positions(part)
+        axes.vlines(x, part["q5"], part["q95"], color=charts.BAND, lw=3)
+        axes.plot(x, part["q50"], ".", color=charts.INK)
 
 
 def _dates(runs: Runs) -> pd.DatetimeIndex:
@@ -135,6 +148,8 @@ def _paths(runs: Runs, heading: str, converged: bool, width: float) -> Figure:
             if title in parts[name]:
                 path = parts[name][title].dropna(str(across(first.values)), subset=["q50"])
                 charts.draw_line(axes, path, name, colour, has_edges and each.has_draws)
+        if str(first.values.name).endswith(CHANCE):
+            axes.set_ylim(-0.03, 1.03)
         if is_dated:
             charts.time_axis(axes, _dates(runs))
         else:
@@ -148,9 +163,19 @@ def _dated(each: Plotted) -> Plotted:
     return Plotted(each.source, each.values.rename(origin="time")) if is_by_origin else each
 
 
+def _as_chance(each: Plotted) -> Plotted:
+    """The median of draws that are 0 or 1 says little. Their mean is a probability."""
+    name = str(each.values.name)
+    if not (each.has_draws and name.startswith("is_")):
+        return each
+    mean = each.summary["mean"].rename(name + CHANCE).assign_attrs(each.values.attrs)
+    return Plotted(each.source, mean)
+
+
 def variable_chart(runs: Runs, width: float = charts.WIDTH) -> Figure:
     """Call it inside `charts.house_style`."""
     require_drawable(runs)
+    runs = {name: _as_chance(each) for name, each in runs.items()}
     first = next(iter(runs.values()))
     heading, converged = _heading(first, width), first.converged
     runs = {name + " (not converged)" * (not x.converged): _dated(x) for name, x in runs.items()}

@@ -60,7 +60,8 @@ def plot(
     """Chart a variable with its 68% and 90% bands, as the report would.
 
     Time or the horizon runs across, with a panel for each other label. A variable that has
-    neither gets a row for each label. A forecast follows its recent past.
+    neither gets a row for each label. A forecast follows its recent past, and an indicator such
+    as `is_outlier` is drawn as its probability.
 
     Parameters
     ----------

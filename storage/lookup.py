@@ -119,7 +119,12 @@ class ModelRun(Run):
                 f"it from the store alone: macrovol derive {self.id}"
             )
         stages = [run.attrs["stage"] for run in (self, *self.later)]
-        if name.endswith("forecasts") and FORECAST not in stages:
+        if name == "forecasts" and EVALUATION in stages and name not in self.variables:
+            raise StoreError(
+                f"The evaluation {self.id} has kept no draws. Query its percentiles, or set "
+                "evaluate.keep_draws and evaluate it again."
+            )
+        if name.endswith("forecasts") and not {FORECAST, EVALUATION} & set(stages):
             raise StoreError(
                 f"The run {self.id} has no forecast. Add [forecast] to its study and run that "
                 "again, which samples nothing."

@@ -12,8 +12,9 @@ MOST_LABELS = 3
 def caution_lines(runs: Iterable[tuple[str, Sequence[Mapping[str, Any]]]]) -> list[str]:
     """From each run's label and cautions.
 
-    Runs that fail a check with the same remedy share the first one's line. A caution that a run has
-    from the run it reads is left out if that one's own line is there.
+    Runs that fail a check with the same remedy share the first one's line, unless it is `about`
+    another scenario or instrument. A caution that a run has from the run it reads is left out if
+    that one's own line is there.
     """
     said: set[str] = set()
     found: dict[str, tuple[str, list[str]]] = {}
@@ -22,7 +23,7 @@ def caution_lines(runs: Iterable[tuple[str, Sequence[Mapping[str, Any]]]]) -> li
             if "run" in caution and caution["message"] in said:
                 continue
             said.add(caution["message"])
-            key = repr([caution[key] for key in ("check", "remedy")] + sorted(caution["series"]))
+            key = repr([*map(caution.get, ("check", "remedy", "about")), sorted(caution["series"])])
             found.setdefault(key, (caution["message"], []))[1].append(label)
     return [f"{listed(labels, MOST_LABELS)}: {message}" for message, labels in found.values()]
 

@@ -17,11 +17,9 @@ COLOURS = (charts.INK, charts.ACCENT, *(charts.PALETTE[at] for at in (1, 8, 7, 4
 
 
 def _dated(axes: Axes, due: pd.DatetimeIndex) -> None:
-    """A short span gets the months as its ticks, since it may hold no whole year."""
+    """A single date gets a month on either side."""
     margin = pd.DateOffset(months=int(len(due) == 1))
     charts.time_axis(axes, pd.DatetimeIndex([due[0] - margin, due[-1] + margin]))
-    if (due[-1] - due[0]).days < 2 * 365:
-        axes.set_xticks(charts.years(due[:: -(-len(due) // 4)]))
 
 
 def gains(panels: Mapping[str, xr.DataArray], due: pd.DatetimeIndex, converged: bool) -> Figure:

@@ -15,7 +15,7 @@ from macrovol.analysis.recessions import Calendar, calendar_of
 from macrovol.analysis.variable_chart import MOST_RUNS, room
 from macrovol.browse.guard import TOKEN
 from macrovol.storage.errors import StoreError
-from macrovol.storage.lookup import ModelRun
+from macrovol.storage.lookup import BY_SHOCK, IDENTIFIED, ModelRun, has_result
 from macrovol.storage.run import SUMMARY_GROUPS
 from macrovol.storage.store import Store
 from macrovol.storage.summaries import SAMPLE
@@ -59,6 +59,9 @@ def variables_of(run: ModelRun) -> dict[str, list[str]]:
     )
     groups = {"Draws": drawn, "Means": sorted(set(means) - set(drawn))}
     groups |= {"Findings": sorted(set(found) - set(drawn)), "Data": ["y"]}
+    for own in (each for each in run.later if each.attrs["stage"] == IDENTIFIED):
+        lacking = {name for name in BY_SHOCK if not has_result(own, name)}  # it alone answers
+        groups = {key: [x for x in names if x not in lacking] for key, names in groups.items()}
     return {heading: names for heading, names in groups.items() if names}
 
 

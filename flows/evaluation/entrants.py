@@ -48,8 +48,8 @@ class Entrant:
             raise StudyError("data.blank has no data to forecast. Use: macrovol montecarlo STUDY")
         if not isinstance(model, VarModelSettings):
             raise StudyError(
-                f'The kind "{model.kind}" forecasts uncertainty, which is never observed, so it '
-                "has no outcome to be scored on. Evaluate a VAR, such as a bvar-sv or a gfsv."
+                f'The kind "{model.kind}" forecasts no observed series, so it has no outcome to be '
+                "scored on. Evaluate a VAR, such as a bvar-sv or a gfsv."
             )
         if data.exogenous and not self.design.exogenous_known:
             raise StudyError(

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from macrovol.analysis.diagnostics import CAUTION_RHAT, LEAST_ESS
+from macrovol.analysis.diagnostics import CAUTION_RHAT, FAR_APART, LEAST_ESS
 from macrovol.analysis.evaluation.scoring import PERCENTILES, RESULTS, scores_of
 from macrovol.analysis.mixing import screened_rhat, statistics_of
 from macrovol.flows.evaluation.contestant import Case, Contestant
@@ -30,6 +30,7 @@ from macrovol.sources.panel import ANCHORS
 
 FORECAST_RHAT = 1.05
 REMEDY = 'Raise sampler.thin, or sampler.most_draws with sampler.draws = "auto".'
+MODES = " If it stays so high, the chains are in different modes, and no more draws will help."
 SMALL = {"time", "series", "component", "pandemic_period"}  # of headline outputs that are watched
 
 
@@ -120,7 +121,8 @@ def _judged(model: Sampler, chains: Sequence[list[dict[str, Array]]]) -> tuple[f
         (bulk, tail), output = found[1:].min(axis=1), model.outputs.get(name)
         rhats.append(found[0].max())
         if rhats[-1] > ((output and output.max_rhat) or FORECAST_RHAT):
-            problems.append(f"{after} R-hat {rhats[-1]:.3f}. {REMEDY}")
+            modes = MODES * bool(rhats[-1] > FAR_APART)
+            problems.append(f"{after} R-hat {rhats[-1]:.3f}. {REMEDY}{modes}")
         if output is None:
             sizes.append(bulk)
             if bulk < LEAST_ESS["ess_bulk"] or tail < LEAST_ESS["ess_tail"]:

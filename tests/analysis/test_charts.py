@@ -129,6 +129,6 @@ def test_a_short_track_record_has_months_for_ticks_and_dates_in_its_table():
     gains = xr.DataArray([[1.0, 2.0, 3.0]], {"model": ["a"], "origin": due}, ("model", "origin"))
     with charts.house_style(NONE):
         figure = score_charts.gains({"CRPS": gains}, due, True)
-    ticks = [text.get_text() for text in figure.axes[0].get_xticklabels()]
+    ticks = [text.get_text() for text in figure.axes[0].get_xticklabels()][1:-1]  # those in view
     assert ticks == ["2025-11", "2025-12", "2026-01"]
     assert list(drawn_table(figure)["Date"]) == list(due)

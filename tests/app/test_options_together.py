@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import macrovol as mv
+from macrovol.analysis.cautions.listing import caution_lines
 from support.identification import IMPACT, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # most of these chains are short
@@ -129,3 +130,34 @@ def test_other_forecasts_that_cannot_be_made(ahead, words):
     frame = with_instrument(60)[0].set_axis(pd.period_range("1960", periods=60, freq="Y"))
     with pytest.raises(mv.StudyError, match=words):
         fit(frame, forecast=ahead)
+
+
+def test_each_strained_scenario_has_its_own_line():
+    scenarios = [{"name": f"at {x}", "paths": {"a": [x]}} for x in (8, 40)]
+    found = fit(with_instrument(100)[0], forecast={"scenarios": scenarios}).attrs["cautions"]
+    lines = caution_lines([("one", found), ("other", found)])
+    assert [line.partition(" strains")[0] for line in lines] == [
+        f'one and other: The scenario "at {x}"' for x in (8, 40)
+    ]
+
+
+def test_a_quarterly_series_among_months_is_drawn_as_a_line():
+    frame = with_instrument(60)[0]
+    frame["c"] = frame["c"].where(frame.index.month % 3 == 0)
+    figure = mv.plot(fit(frame, draws=10, missing="keep"), "nowcasts", series="c", time="2024:")
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), frame["c"][-10::3], rtol=1e-3)
+
+
+def test_horizons_of_months_and_of_quarters_are_not_overlaid():
+    frame = with_instrument(60)[0]
+    quarterly = frame.set_axis(pd.period_range("2000", periods=60, freq="Q"))
+    with pytest.raises(mv.StoreError, match="of q are quarters, and those of m are months"):
+        mv.plot({"m": fit(frame, draws=10), "q": fit(quarterly, draws=10)}, "responses")
+
+
+def test_outliers_are_drawn_as_probabilities():
+    tree = fit(with_instrument(100)[0], {"kind": "bvar-sv", "lags": 1, "outliers": True}, 50)
+    chances = tree["posterior"]["is_outlier"].sel(series="a").mean(["chain", "draw"])
+    (axes,) = mv.plot(tree, "is_outlier", series="a").axes
+    assert 0 < chances.max() < 1 < axes.get_ylim()[1]
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), chances, rtol=1e-5)

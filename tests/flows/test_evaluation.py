@@ -151,7 +151,7 @@ def test_failed_and_unconverged_origins_are_counted_queried_and_reported(tmp_pat
         ({"evaluate.outcome": "first"}, "the number of a release"),
         ({"evaluate.sampler.chain": 2}, "evaluate.sampler.chain"),
         ({"evaluate.subperiods.all.start": "2018"}, "comes built in"),
-        ({"model.kind": "hcsv"}, "never observed"),
+        ({"model.kind": "hcsv"}, "forecasts no observed series"),
         ({"data.exogenous": ["c"]}, "exogenous_known"),
         ({"model.growth_rates": ["c"], "evaluate.measure": "level"}, "came as a growth rate"),
         ({"variants": [{"name": "pool"}]}, "Rename that variant"),

@@ -71,7 +71,7 @@ def cautions(forecast: Forecast, found: xr.Dataset) -> list[dict[str, Any]]:
             )
             if conditions.scenario.shocks:
                 text += " Its shocks must also offset all the others: name more, or fix less."
-            messages.append(("strained-scenario", text, names))
+            messages.append(("strained-scenario", text, names, where))
         scenario = conditions.scenario
         is_exact = not all(part.sd.all() for part in conditions.parts)
         if (
@@ -88,8 +88,8 @@ def cautions(forecast: Forecast, found: xr.Dataset) -> list[dict[str, Any]]:
                 f"{where} has exact values and is not weighted, so they are taken to say nothing "
                 f"of today's volatility, and its bands are not the model's. {advice}."
             )
-            messages.append(("unweighted-scenario", text, names))
+            messages.append(("unweighted-scenario", text, names, where))
     return [
-        {"check": check, "message": text, "series": names, "dates": [], "remedy": {}}
-        for check, text, names in messages
+        {"check": check, "message": text, "series": names, "dates": [], "remedy": {}, "about": x}
+        for check, text, names, x in messages
     ]

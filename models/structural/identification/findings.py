@@ -124,21 +124,23 @@ def weak_instrument(search: Search, found: Mapping[Any, xr.DataArray]) -> list[d
         "this one under correlations, beside sign restrictions."
     )
     caution = {"check": "weak-instrument", "message": message, "series": [series], "dates": []}
-    return [caution | {"remedy": {}}] if min(plain, robust) < WEAK else []
+    return (
+        [caution | {"remedy": {}, "about": shock.instrument}] if min(plain, robust) < WEAK else []
+    )
 
 
 def sparse_instrument(search: Search) -> list[dict[str, Any]]:
     """A caution if few dates hold its variance: (Σ z²)² / Σ z⁴ is k for a dummy on k of many."""
     if not search.columns or (place := search.columns[0].instrument) is None:
         return []
-    dates, values = search.names.known(place)
+    name, (dates, values) = search.names.all_outside[place], search.names.known(place)
     squares = (values - values.mean()) ** 2
     count, largest = squares.sum() ** 2 / (squares @ squares), dates[squares.argmax()]
     message = (
-        f'The instrument "{search.names.all_outside[place]}" varies on too few dates: they are '
+        f'The instrument "{name}" varies on too few dates: they are '
         f"worth {count:.1f}, where {FEW_DATES} are needed, and {search.names.periods[largest]} "
         "counts most. Its F then means little, and the bands are too narrow. State those dates as "
         "events, beside sign restrictions, or leave an extreme one out."
     )
     caution = {"check": "sparse-instrument", "message": message, "series": [], "dates": []}
-    return [caution | {"remedy": {}}] if count < FEW_DATES else []
+    return [caution | {"remedy": {}, "about": name}] if count < FEW_DATES else []
